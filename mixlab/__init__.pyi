@@ -1,0 +1,34 @@
+from . import cases as cases
+from . import classical as classical
+from . import plots as plots
+from . import study as study
+from . import widgets as widgets
+from .analysis.choices import efficiency_by_runs as efficiency_by_runs
+from .analysis.choices import tolerance_costs as tolerance_costs
+from .analysis.desirability import Goal as Goal
+from .analysis.desirability import best_blend as best_blend
+from .analysis.fitting import Fit as Fit
+from .analysis.fitting import compare_models as compare_models
+from .analysis.fitting import fit as fit
+from .criteria.report import compare as compare
+from .criteria.report import evaluate as evaluate
+from .criteria.report import fds as fds
+from .criteria.report import r_d10 as r_d10
+from .criteria.report import spv as spv
+from .design import Design as Design
+from .errors import MixlabWarning as MixlabWarning
+from .files.formulations import read_formulation as read_formulation
+from .files.formulations import write_template as write_template
+from .files.runs import read_runs as read_runs
+from .files.runs import write_run_sheet as write_run_sheet
+from .files.storage import load as load
+from .files.storage import save as save
+from .formulation import Formulation as Formulation
+from .front import Front as Front
+from .geometry.region import Region as Region
+from .search.extra_runs import add_runs as add_runs
+from .search.optimal import optimal_design as optimal_design
+from .search.robust import robust_designs as robust_designs
+from .tolerance import Tolerance as Tolerance
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Compare design methods, and fit responses."""

@@ -1,0 +1,1 @@
+"""Constraints, vertices and faces, sampling, projection and rounding."""

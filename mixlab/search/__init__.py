@@ -1,0 +1,1 @@
+"""Find designs: exchange, polish, NSGA-II and the rival methods."""
