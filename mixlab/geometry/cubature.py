@@ -1,0 +1,47 @@
+"""Points and weights that average polynomials over a region."""
+
+from itertools import combinations_with_replacement
+from math import factorial
+
+import numpy as np
+
+from .._typing import Array
+from .faces import Faces
+
+_MOST_EXACT_NODES = 300_000
+
+
+def averaging_rule(faces: Faces, degree: int) -> tuple[Array, Array]:
+    """Exact to degree `2 * degree` where the region is easy to cut into simplices; else a sample.
+
+    The sample is the same every time, so that a design's mean variance is one number.
+    """
+    from scipy.spatial import Delaunay, QhullError
+
+    body, d = faces.body, faces.body.dim
+    is_simplex = d <= 8 and len(faces.vertices) == d + 1
+    if is_simplex or (d <= 5 and len(faces.vertices) <= 150):
+        corners = body.to_round(faces.vertices)
+        try:
+            cells = np.arange(d + 1)[None] if is_simplex else Delaunay(corners).simplices
+        except QhullError:
+            cells = None
+        nodes, weights = _simplex_rule(d, degree)
+        if cells is not None and len(cells) * len(nodes) <= _MOST_EXACT_NODES:
+            volumes = np.abs(np.linalg.det(corners[cells[:, 1:]] - corners[cells[:, :1]]))
+            points = (nodes @ faces.vertices[cells]).reshape(-1, len(body.centre))
+            return points, np.outer(volumes / volumes.sum(), weights).ravel()
+    count = int(np.clip(3e6 / d**2, 15_000, 100_000))
+    return body.sample(count, np.random.default_rng(0)), np.full(count, 1 / count)
+
+
+def _simplex_rule(d: int, s: int) -> tuple[Array, Array]:
+    """Grundmann and Möller's rule of degree 2s + 1: barycentric nodes, weights that sum to 1."""
+    nodes, weights = [], []
+    for i in range(s + 1):
+        span = d + 2 * (s - i) + 1
+        weight = (-1) ** i * span ** (2 * s + 1) / (factorial(i) * factorial(d + 2 * s + 1 - i))
+        for corners in combinations_with_replacement(range(d + 1), s - i):
+            nodes.append((2 * np.bincount(np.array(corners, int), minlength=d + 1) + 1) / span)
+            weights.append(weight)
+    return np.array(nodes), np.array(weights) / sum(weights)

@@ -1,0 +1,115 @@
+"""Exact Euclidean projection onto {z : A z <= b}."""
+
+import numpy as np
+
+from .._typing import Array
+from ..runtime import kernel
+
+
+class HalfSpaces:
+    """A bounded, full-dimensional polytope, with rows scaled to unit length."""
+
+    def __init__(self, normals: Array, offsets: Array) -> None:
+        length = np.linalg.norm(normals, axis=1)
+        self.normals = np.ascontiguousarray(normals / length[:, None])
+        self.offsets = offsets / length
+        self.columns = np.ascontiguousarray(self.normals.T)
+
+    def project(self, points: Array) -> Array:
+        """The nearest point of the polytope to each of the (..., d) points."""
+        nearest = np.array(points, dtype=float, order="C")
+        if nearest.size:
+            rows = nearest.reshape(-1, nearest.shape[-1])
+            _project_rows(rows, self.normals, self.columns, self.offsets)
+        return nearest
+
+
+@kernel
+def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array) -> None:
+    """Goldfarb and Idnani's dual active-set method for an identity Hessian, in place.
+
+    The most violated half-space joins the active set; one whose multiplier falls to zero leaves.
+    The active normals stay independent, so degenerate vertices need no special care.
+    """
+    m, d = normals.shape
+    frame, triangle = np.empty((d + 1, d)), np.empty((d + 1, d + 1))  # QR of the active normals
+    active = np.empty(d + 1, np.uint64)
+    multipliers, shares = np.empty(d + 1), np.empty(d + 1)
+    outside, excess, z = np.empty(d), np.empty(m), np.empty(d)
+    scale = 0.0
+    for i in range(m):
+        scale = max(scale, abs(offsets[i]))
+    for row in range(len(points)):
+        tolerance = scale
+        for j in range(d):
+            z[j] = points[row, j]
+            tolerance += abs(z[j])
+        tolerance *= 4e-15
+        count, built, entering, weight = 0, 0, -1, 0.0
+        for _ in range(50 * (m + d)):
+            if entering < 0:
+                for i in range(m):
+                    excess[i] = -offsets[i]
+                for j in range(d):
+                    coordinate = z[j]
+                    for i in range(m):
+                        excess[i] += columns[j, i] * coordinate
+                for i in range(count):
+                    excess[active[i]] = 0.0
+                worst = tolerance
+                for i in range(m):
+                    if excess[i] > worst:
+                        worst, entering = excess[i], i
+                if entering < 0:
+                    break
+                weight = 0.0
+            # Bring the factorisation up to date, ending with the entering normal.
+            active[count] = entering
+            length = 0.0
+            for k in range(built, count + 1):
+                for j in range(d):
+                    outside[j] = normals[active[k], j]
+                for sweep in range(2):  # Gram-Schmidt, again after heavy cancellation
+                    for i in range(k):
+                        along = 0.0
+                        for j in range(d):
+                            along += frame[i, j] * outside[j]
+                        triangle[i, k] = along + (triangle[i, k] if sweep else 0.0)
+                        for j in range(d):
+                            outside[j] -= along * frame[i, j]
+                    length = 0.0
+                    for j in range(d):
+                        length += outside[j] * outside[j]
+                    if length > 1e-2:
+                        break
+                triangle[k, k] = 1 / np.sqrt(max(length, 1e-300))  # kept as its reciprocal
+                for j in range(d):
+                    frame[k, j] = outside[j] * triangle[k, k]
+            step = excess[entering] / length if count < d and length > 1e-24 else np.inf
+            leaving = -1
+            for i in range(count - 1, -1, -1):
+                share = triangle[i, count]
+                for k in range(i + 1, count):
+                    share -= triangle[i, k] * shares[k]
+                shares[i] = share = share * triangle[i, i]
+                if share > 1e-12 and multipliers[i] < step * share:
+                    step, leaving = multipliers[i] / share, i
+            if step == np.inf:  # violated by rounding only
+                break
+            for j in range(d):
+                z[j] -= step * outside[j]
+            for i in range(count):
+                multipliers[i] -= step * shares[i]
+            weight += step
+            if leaving < 0:
+                multipliers[count] = weight
+                count += 1
+                built, entering = count, -1
+            else:
+                excess[entering] -= step * length
+                count -= 1
+                for i in range(leaving, count):
+                    active[i], multipliers[i] = active[i + 1], multipliers[i + 1]
+                built = leaving
+        for j in range(d):
+            points[row, j] = z[j]

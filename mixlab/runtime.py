@@ -1,0 +1,74 @@
+"""Compiled kernels and threads, arranged so that a result never depends on the thread count."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the machine code on disk where any cache folder allows."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return numba.njit(**_OPTIONS)(function)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (the controller sees only libraries already loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: faster on small matrices, and its rounding stays the same."""
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (outermost := _blas_limits.pop()) is not None:
+                outermost.restore_original_limits()
+
+
+def thread_count() -> int:
+    """MIXLAB_THREADS, or the processors this process may use, at most 4."""
+    if (asked := os.environ.get("MIXLAB_THREADS", "")).isdigit():
+        return max(int(asked), 1)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 4)
+
+
+_THREAD_PREFIX = "mixlab-worker"
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Map over independent items, in order."""
+    workers = min(thread_count(), len(items))
+    if workers <= 1 or threading.current_thread().name.startswith(_THREAD_PREFIX):
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(workers, _THREAD_PREFIX) as pool:
+        return list(pool.map(function, items))
