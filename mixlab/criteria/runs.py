@@ -1,0 +1,87 @@
+"""Check runs that a user brings: feasible, able to estimate the model, which are replicates."""
+
+import numpy as np
+
+from .._typing import Array, Blends
+from ..errors import LimitError, listing
+from ..geometry.body import SLACK
+from ..geometry.region import Region
+from .space import Space
+
+MAX_RUNS = 2000
+# However few decimals a row has, rounding excuses no more than this share of the total.
+_MOST_OFF_TOTAL = 0.015
+_MOST_OFF_AMOUNT = 5e-4
+
+
+def check_run_limit(n: int) -> None:
+    if n > MAX_RUNS:
+        raise LimitError(f"{n:,} runs are past the limit of {MAX_RUNS:,}.")
+
+
+def feasible_runs(region: Region, runs: Blends) -> Array:
+    """The runs as (n, q) amounts. Rows off by rounding only are mended; other misses are named."""
+    if hasattr(runs, "formulation") and hasattr(runs, "points"):  # a Design, maybe in another unit
+        runs = runs.to_frame() * (region.total / runs.formulation.region.total)
+    amounts = region._array(runs) + 0.0
+    if amounts.ndim != 2 or not len(amounts):
+        raise ValueError(f"A design is a table with a row for each run, not shape {amounts.shape}.")
+    check_run_limit(len(amounts))
+    body, x = region._body, amounts / region.total
+    sums, excess = x.sum(axis=1), body.excess(x)
+    rough = (np.abs(sums - 1) > 1e-11) | (excess > 1e-11).any(axis=1)
+    if not rough.any():
+        return amounts
+    rounding = _half_last_digit(amounts) / region.total + SLACK
+    off_total = np.abs(sums - 1) > np.minimum(rounding * x.shape[1], _MOST_OFF_TOTAL)
+    allowed = np.outer(
+        np.minimum(rounding, _MOST_OFF_AMOUNT), np.abs(body.program.rows).sum(axis=1)
+    )
+    broken = excess > 2 * SLACK + allowed
+    if len(bad := np.flatnonzero(off_total | broken.any(axis=1))):
+        faults = [
+            f"row {i + 1} sums to {amounts[i].sum():.10g}, not {region.total:g}"
+            if off_total[i]
+            else f'row {i + 1} breaks "{body.program.limits[np.argmax(excess[i] * broken[i])].text}"'
+            for i in bad
+        ]
+        raise ValueError(
+            f"Some runs are outside the region (counting from 1): {listing(faults)}. Correct them, "
+            "widen the region, or take the nearest feasible blends with region.project."
+        )
+    amounts[rough] = region._amounts(body.project(x[rough] / sums[rough, None]))
+    return amounts
+
+
+def _half_last_digit(amounts: Array) -> Array:
+    """For each row, half a unit of the last decimal that it uses."""
+    half = np.zeros(len(amounts))
+    for decimals in range(9, -1, -1):
+        short = np.isclose(amounts, amounts.round(decimals), rtol=1e-13, atol=1e-13).all(axis=1)
+        half[short] = 0.5 * 10.0**-decimals
+    return half
+
+
+def first_copies(region: Region, x: Array, share: float = 1e-6) -> Array:
+    """For each row of proportions, the first row that equals it to within a share of each range."""
+    within = share * np.ptp(region._body.implied, axis=1) + 2 * SLACK
+    first = np.arange(len(x))
+    for i in range(1, len(x)):
+        first[i] = first[(np.abs(x[: i + 1] - x[i]) <= within).all(axis=1).argmax()]
+    return first
+
+
+def why_singular(space: Space, x: Array) -> str:
+    """Why the runs cannot estimate the model; empty if they can."""
+    if (rank := space.rank(x)) == space.p:
+        return ""
+    distinct = len(set(first_copies(space.region, x)))
+    summary = f"cannot estimate the {space.model._summary()}"
+    if distinct < space.p:
+        return f"{summary}: it has {distinct} different blends and needs at least {space.p}"
+    columns = zip(space.region.names, x.round(9).T, space.body.pinned, strict=True)
+    levels = {name: len(set(column)) for name, column, pinned in columns if not pinned}
+    needed = 2 if space.p <= space.body.dim + 1 else 3
+    few = [f"{n} takes only {c} level{'s' * (c > 1)}" for n, c in levels.items() if c < needed]
+    reason = f"{summary}: its blends tell only {rank} of them apart"
+    return f"{reason} ({listing(few)})" if few else reason
