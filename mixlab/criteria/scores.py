@@ -14,7 +14,7 @@ from .space import NOMINAL, Space, space_of
 
 # Reported percentiles rest on this many draws unless the caller says otherwise.
 REPORT_DRAWS = 10_000
-_MOST_FEATURES = 500_000  # numbers held at once
+_MOST_FEATURES = 60_000  # numbers scored at once: few enough to stay in the cache
 _BLOCKS_AT_ONCE = 200
 
 

@@ -110,12 +110,14 @@ class Space:
 
         return self.body.climb(variance_and_gradient, starts, steps)
 
+    def highest_points(self, inverse: Array, count: int) -> Array:
+        """The grid points with the largest variance."""
+        return self.grid[np.argsort(-self.variance(inverse, self.grid))[:count]]
+
     def max_variance(self, inverse: Array) -> float:
         """The largest variance on the grid, climbed from its best points."""
-        best = np.argsort(-self.variance(inverse, self.grid))[
-            : 50 if self.grid_is_complete else 500
-        ]
-        return float(self.variance(inverse, self.variance_peaks(inverse, self.grid[best])).max())
+        starts = self.highest_points(inverse, 50 if self.grid_is_complete else 500)
+        return float(self.variance(inverse, self.variance_peaks(inverse, starts)).max())
 
     def d_efficiency(self, log_det: Array, n: int) -> Array:
         """100 det(XᵀX)^(1/p) / n, from log det(GᵀG)."""

@@ -14,24 +14,28 @@ class HalfSpaces:
         self.normals = np.ascontiguousarray(normals / length[:, None])
         self.offsets = offsets / length
         self.columns = np.ascontiguousarray(self.normals.T)
+        # The kernel is twice as fast when it is compiled for a known, round number of coordinates.
+        more_rows, more_columns = -len(offsets) % 8, -normals.shape[1] % 8
+        padded = np.pad(self.normals, ((0, more_rows), (0, more_columns)))
+        self._padded = padded, padded.T.copy(), np.pad(self.offsets, (0, more_rows))
 
     def project(self, points: Array) -> Array:
         """The nearest point of the polytope to each of the (..., d) points."""
         nearest = np.array(points, dtype=float, order="C")
         if nearest.size:
             rows = nearest.reshape(-1, nearest.shape[-1])
-            _project_rows(rows, self.normals, self.columns, self.offsets)
+            _project_rows(rows, *self._padded, (0,) * len(self._padded[1]))
         return nearest
 
 
 @kernel
-def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array) -> None:
+def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array, width: tuple[int, ...]) -> None:
     """Goldfarb and Idnani's dual active-set method for an identity Hessian, in place.
 
     The most violated half-space joins the active set; one whose multiplier falls to zero leaves.
     The active normals stay independent, so degenerate vertices need no special care.
     """
-    m, d = normals.shape
+    m, d, dim = len(normals), len(width), points.shape[1]  # a tuple's length is a constant
     frame, triangle = np.empty((d + 1, d)), np.empty((d + 1, d + 1))  # QR of the active normals
     active = np.empty(d + 1, np.uint64)
     multipliers, shares = np.empty(d + 1), np.empty(d + 1)
@@ -42,18 +46,17 @@ def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array)
     for row in range(len(points)):
         tolerance = scale
         for j in range(d):
-            z[j] = points[row, j]
+            z[j] = points[row, j] if j < dim else 0.0
             tolerance += abs(z[j])
         tolerance *= 4e-15
         count, built, entering, weight = 0, 0, -1, 0.0
         for _ in range(50 * (m + d)):
             if entering < 0:
                 for i in range(m):
-                    excess[i] = -offsets[i]
-                for j in range(d):
-                    coordinate = z[j]
-                    for i in range(m):
-                        excess[i] += columns[j, i] * coordinate
+                    gap = -offsets[i]
+                    for j in range(d):
+                        gap += columns[j, i] * z[j]
+                    excess[i] = gap
                 for i in range(count):
                     excess[active[i]] = 0.0
                 worst = tolerance
@@ -85,7 +88,7 @@ def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array)
                 triangle[k, k] = 1 / np.sqrt(max(length, 1e-300))  # kept as its reciprocal
                 for j in range(d):
                     frame[k, j] = outside[j] * triangle[k, k]
-            step = excess[entering] / length if count < d and length > 1e-24 else np.inf
+            step = excess[entering] / length if count < dim and length > 1e-24 else np.inf
             leaving = -1
             for i in range(count - 1, -1, -1):
                 share = triangle[i, count]
@@ -111,5 +114,5 @@ def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array)
                 for i in range(leaving, count):
                     active[i], multipliers[i] = active[i + 1], multipliers[i + 1]
                 built = leaving
-        for j in range(d):
+        for j in range(dim):
             points[row, j] = z[j]

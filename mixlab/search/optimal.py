@@ -1,0 +1,143 @@
+"""Optimal exact designs: tabu exchange over candidates, then polish, then fresh candidates."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._typing import Array, Blends, Seed
+from ..checks import one_of
+from ..design import Design
+from ..formulation import Formulation
+from ..runtime import in_threads, serial_blas
+from .candidates import promising_swaps, random_start, starting_pool, thinned
+from .continuous import continuous_optimum, pool_size, quality_of
+from .effort import Effort, effort_of
+from .exchange import tabu_search
+from .polish import polished, settled, value_of
+from .targets import Determinant, Peak, Trace, safe_inverse
+from .task import Task
+
+CRITERIA = {"D": "d_eff", "I": "iv_eff", "A": "a_eff", "G": "g_eff"}
+# Effort.swaps is meant for runs × terms of about this, and such a cost per swap.
+_REFERENCE_SIZE, _REFERENCE_COST = 1500, 100_000
+
+Found = Callable[[Array], None]
+
+
+@serial_blas()
+def optimal_design(
+    f: Formulation,
+    n: int,
+    criterion: str = "D",
+    rng: Seed = None,
+    existing: Blends = None,
+    replicates: bool = True,
+    *,
+    effort: str = "default",
+) -> Design:
+    """The best design of n runs found for one criterion: "D", "I", "A" or "G".
+
+    `existing` holds runs already made; they count towards n and come first. `replicates=False`
+    keeps every new run different from all others. `effort` is "quick", "default" or "thorough".
+
+    >>> from mixlab import Region
+    >>> f = Formulation(Region({"a": (0, 1), "b": (0, 1)}))
+    >>> optimal_design(f, 3, rng=0, effort="quick").points.tolist()
+    [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
+    """
+    budget, name = effort_of(effort), CRITERIA[one_of(criterion, CRITERIA, "criterion")]
+    task = Task(f, n, rng, existing, replicates)
+    x = optimal_runs(task, name, budget)[0]
+    quality = quality_of(task.space, task.whole(x)) if criterion == "D" else None
+    return task.design(x, task.settings("exchange", criterion=criterion, effort=effort), quality)
+
+
+def optimal_runs(
+    task: Task, criterion: str, effort: Effort, found: Found = lambda x: None
+) -> list[Array]:
+    """The new runs of each chain's design, best first; `found` hears of each as it comes."""
+    pool = starting_pool(task, interior=criterion != "d_eff")
+    if criterion == "g_eff":
+        return _minimax_runs(task, pool, effort, found)
+    target = Determinant() if criterion == "d_eff" else Trace(task.space.weight(criterion))
+    search = _Exchange(task, target, pool, effort)
+
+    def ranked(step: Callable[[np.random.Generator], Array], count: int) -> list[Array]:
+        def reported(rng: np.random.Generator) -> Array:
+            found(x := step(rng))
+            return x
+
+        designs = in_threads(reported, task.rng.spawn(count))
+        return sorted(designs, key=lambda x: -value_of(task, target, x))
+
+    designs = ranked(search.chain, effort.chains)
+    for _ in range(effort.rounds):
+        designs[0] = ranked(partial(search.refined, designs[0]), 2)[0]
+    designs[0] = settled(task, target, polished(task, target, designs[0][None], 300)[0], designs[0])
+    return designs
+
+
+class _Exchange:
+    def __init__(self, task: Task, target: Determinant | Trace, pool: Array, effort: Effort):
+        self.task, self.target, self.pool, self.effort = task, target, pool, effort
+        p = task.space.p
+        cost = len(pool) * (task.free + p) * (1 if isinstance(target, Determinant) else 4)
+        share = min(task.free * p / _REFERENCE_SIZE, (_REFERENCE_COST / cost) ** 0.7, 1)
+        self.swaps = max(int(effort.swaps * share), 3 * task.free, 100)
+        self.polished = int(np.clip(effort.polished * (100 / p) ** 2, 1, effort.polished))
+
+    def chain(self, rng: np.random.Generator) -> Array:
+        """A design from a random start."""
+        start = random_start(self.task, self.task.space.features(self.pool), rng)
+        return self.walked(self.pool, start, self.swaps, rng)
+
+    def refined(self, x: Array, rng: np.random.Generator) -> Array:
+        """A design no worse than x, from candidates made for it."""
+        task, size = self.task, pool_size(self.task.space)
+        # Where the candidates were never listed, new ones matter most.
+        fresh = promising_swaps(task, x, min(size, task.space.p**2 // 5 + 20), rng)
+        pool = thinned(task, np.r_[x, fresh, self.pool], len(x))[: size + len(x)]
+        return self.walked(pool, np.arange(len(x)), max(self.swaps // 5, 100), rng)
+
+    def walked(self, pool: Array, start: Array, swaps: int, rng: np.random.Generator) -> Array:
+        task, target = self.task, self.target
+        found = tabu_search(task, target, task.space.features(pool), start, swaps, rng)
+        designs = pool[np.array(found[: self.polished])]
+        moved = polished(task, target, designs, 30)
+        best = int(np.argmax([value_of(task, target, x) for x in moved]))
+        x = settled(task, target, moved[best], designs[best])
+        return max(designs[0], x, key=lambda x: value_of(task, target, x))
+
+
+def _minimax_runs(task: Task, pool: Array, effort: Effort, found: Found) -> list[Array]:
+    """G-optimality by exchange on a trace whose weight shifts to wherever the variance peaks."""
+    space, optimum = task.space, continuous_optimum(task.space)
+    features = space.features(pool)
+    watched = np.r_[space.short_grid, features[: 10 * space.p]]
+
+    def inverse_of(x: Array) -> Array:
+        return safe_inverse(task.information(space.features(x)))
+
+    def chain(rng: np.random.Generator) -> Array:
+        search = _Exchange(task, Trace(optimum.information), pool, effort)
+        peak, weight = Peak(watched, 10), optimum.information / np.trace(optimum.information)
+        chosen, designs = random_start(task, features, rng), []
+        for _ in range(8):
+            walk = tabu_search(task, Trace(weight), features, chosen, search.swaps // 10 + 50, rng)
+            chosen = max(walk[:5], key=lambda indices: value_of(task, peak, pool[indices]))
+            designs.append(pool[chosen])
+            shift = peak.value_and_weight(inverse_of(pool[chosen]))[1]
+            weight = 0.8 * weight + 0.2 * shift / np.trace(shift)
+        x = before = max(designs, key=lambda x: value_of(task, peak, x))
+        points = np.empty((0, x.shape[1]))
+        for power in 10, 30, 100, 300, 1000:
+            starts = np.r_[space.highest_points(inverse_of(x), 100), x]
+            points = np.r_[points, space.variance_peaks(inverse_of(x), starts, 20)]
+            peak = Peak(np.r_[watched, space.features(points)], power)
+            x = polished(task, peak, x[None], 8 * effort.polished)[0]
+        found(x := settled(task, peak, x, before))
+        return x
+
+    designs = in_threads(chain, task.rng.spawn(effort.chains))
+    return sorted(designs, key=lambda x: space.max_variance(inverse_of(x)))

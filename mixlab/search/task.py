@@ -1,0 +1,125 @@
+"""What every search is asked: n runs for a formulation, some of them perhaps already made."""
+
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array, Blends, Seed
+from ..checks import seed_of, whole_number
+from ..criteria.runs import check_run_limit, feasible_runs
+from ..criteria.space import space_of
+from ..design import Design, Quality
+from ..formulation import Formulation
+from ..geometry.body import Body
+from ..geometry.rounding import Grid
+
+# Keeps a search's random numbers apart from those that `evaluate` makes of the same seed.
+_SEARCH_STREAM = 1
+_FEWEST_LEVELS = 20
+
+
+class Task:
+    """A checked request. Searches move only the `free` new runs, as (free, q) proportions."""
+
+    def __init__(
+        self,
+        f: Formulation,
+        n: int,
+        rng: Seed,
+        existing: Blends = None,
+        replicates: bool = True,
+        *,
+        encoded: bool = False,
+    ) -> None:
+        self.f, self.space, self.n = f, space_of(f), whole_number(n, "The number of runs")
+        self.body, self.replicates, self.seed = self.space.body, bool(replicates), seed_of(rng)
+        self.rng = np.random.default_rng([self.seed, _SEARCH_STREAM])
+        check_run_limit(self.n)
+        if self.body.dim == 0:
+            raise ValueError("The limits leave a single blend, so there is nothing to design.")
+        self.existing = np.empty((0, len(f.region.names)))
+        if existing is not None and len(existing):
+            self.existing = feasible_runs(f.region, existing)
+        self.fixed = self.existing / f.region.total
+        self.free = self.n - len(self.fixed)
+        self._check_size()
+        self.fixed_features = self.space.features(self.fixed)
+        self.grid = f._grid or (_decimal_grid(self.body) if encoded else None)
+        # Without replicates, runs must differ by this much in some component.
+        share = min(0.02, 0.1 * self.n ** (-1 / self.body.dim))
+        self.separation = share * np.ptp(self.body.implied, axis=1) + 1e-12
+
+    def _check_size(self) -> None:
+        made, model = len(self.fixed), self.f.model._summary()
+        if not made and self.n < self.space.p:
+            raise ValueError(f"A {model} needs at least {self.space.p} runs, not {self.n}.")
+        told = self.space.rank(self.fixed) if made else 0
+        if self.n < (needed := made + max(self.space.p - told, 1)):
+            raise ValueError(
+                f"n counts the {made} existing runs too, and they estimate {told} terms of the "
+                f"{model}: ask for at least {needed} runs, not {self.n}."
+            )
+
+    def snap(self, x: Array) -> Array:
+        return self.grid.snap(x) if self.grid else x
+
+    def whole(self, x: Array) -> Array:
+        """The existing runs, then the (..., free, q) new ones."""
+        fixed = np.broadcast_to(self.fixed, (*x.shape[:-2], *self.fixed.shape))
+        return np.concatenate([fixed, x], axis=-2)
+
+    def information(self, g: Array) -> Array:
+        """GᵀG of the whole design, from the (..., free, p) features of the new runs."""
+        return g.mT @ g + self.fixed_features.T @ self.fixed_features
+
+    def close(self, rows: Array, others: Array) -> Array:
+        """Which rows are too close to which others to count as different runs."""
+        close = np.ones((len(rows), len(others)), bool)
+        for j, separation in enumerate(self.separation):
+            close &= np.abs(rows[:, j, None] - others[:, j]) < separation
+        return close
+
+    def allowed(self, candidates: Array, x: Array, row: int) -> Array:
+        """The candidates that may take the place of a row."""
+        if self.replicates:
+            return candidates
+        others = self.whole(np.delete(x, row, axis=0))
+        return candidates[~self.close(candidates, others).any(axis=1)]
+
+    def kept_apart(self, new: Array, old: Array) -> Array:
+        """`new`, with rows put back to `old` wherever they became forbidden replicates."""
+        if self.replicates:
+            return new
+        new = new.copy()
+        while True:
+            clash = self.close(new, self.whole(new)).sum(axis=1) > 1
+            clash &= (new != old).any(axis=1)
+            if not clash.any():
+                return new
+            row = np.flatnonzero(clash)[-1]
+            new[row] = old[row]
+
+    def design(self, x: Array, settings: dict[str, Any], quality: Quality | None = None) -> Design:
+        """The finished design: existing runs as given, then the new ones in a readable order."""
+        new = self.f.region._amounts(x)
+        points = np.r_[self.existing, new[np.lexsort(new.T[::-1])]]
+        roles = ["existing"] * len(self.fixed) + ["model"] * self.free
+        return Design(self.f, points, roles=roles, settings=settings, quality=quality)
+
+    def settings(self, method: str, **options: Any) -> dict[str, Any]:
+        return {"method": method, "seed": self.seed, "replicates": self.replicates, **options}
+
+
+def _decimal_grid(body: Body) -> Grid | None:
+    """The paper's four-decimal encoding; more decimals for a trace component, none if none fit."""
+    if body.dim < (~body.pinned).sum() - 1:  # an equality would leave a very sparse lattice
+        return None
+    narrowest = np.ptp(body.implied, axis=1)[~body.pinned].min()
+    thinnest = body.true.offsets.min()
+    needed = np.log10([_FEWEST_LEVELS / narrowest, 1 / thinnest]).max()
+    if (decimals := max(4, int(np.ceil(needed - 1e-9)))) <= 10:
+        with suppress(ValueError):
+            return Grid(body, [Fraction(1, 10**decimals)] * len(body.centre))
+    return None
