@@ -3,6 +3,7 @@
 import io
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -95,6 +96,11 @@ SAVED = {
     "whole constraints": CLEAN.replace("résine,,0.3,,", "résine <= 0.3"),
     "remarks": CLEAN + "# water,0,5,,\nConstraints\n",
     "a total row": CLEAN + "Total,,100",
+    "a total weight": CLEAN + "Total weight,,100",
+    "headings again above the constraints": joined(
+        [*ROWS[:4], ["Constraint", "Lower", "Upper"], *ROWS[4:]]
+    ),
+    "in a code fence": f"```\n{CLEAN}```",
     "a total above": "Total:,100\n" + CLEAN,
     "a row of sums": CLEAN + "Total,105,215.8,1.05,0.25",
     "dashes": CLEAN.replace(",,0.3,,", ",-,0.3,n/a,"),
@@ -120,6 +126,12 @@ def test_the_template_reads_and_is_not_replaced_unasked(tmp_path, ending):
     assert (f.region.total, f.model.spec, f.tolerance.repair) == (100, "linear", "rescale")
     with pytest.raises(ValueError, match="overwrite=True"):
         ml.write_template(path)
+
+
+def test_the_template_beside_the_notebooks_is_the_one_written(tmp_path):
+    ml.write_template(tmp_path / "new.csv")
+    shipped = Path(__file__).parents[1] / "notebooks" / "formulation_template.csv"
+    assert shipped.read_text("utf-8") == (tmp_path / "new.csv").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -211,6 +223,12 @@ REFUSED = [
     (EPOXY + "dye,-1,2", "B5.*negative"),
     (EPOXY + "dye,0,about 2", "C5.*not a number"),
     (EPOXY + "dye,0,#N/A", "C5"),
+    (EPOXY + "dye,0,NaN", "C5.*type the number"),
+    (EPOXY + "Total solids,,80", "A5.*what is added up.*backticks"),
+    (EPOXY + "2 resin,,90", r"A5.*2 \* A"),
+    (EPOXY + "resin/2,,30", r"A5.*2 \* A"),
+    (TOLERANT.format("accuracy", "1"), "D1.*'tolerance'"),
+    (TOLERANT.format("tolerance", "5,"), "row 2.*more commas"),
     (EPOXY + "dye,0,2,5", "D5.*decimal comma"),
     (EPOXY + 'dye,0,"1,234"', "C5.*1.234 or 1234"),
     (EPOXY + '"dye,0,2\nwax,0,3\n', "A5.*quotation mark"),
@@ -240,6 +258,7 @@ REFUSED = [
     ((HEAD + "mąka,0,1\nsól,0,1").encode("cp1250"), "A2.*encoding="),
     ((HEAD + "résine,0,1\nblé,0,1\n").encode() + b"cr\xe8me,0,1", "A4.*not UTF-8"),
     (b"\xd0\xcf\x11\xe0" + bytes(600), "old .xls"),
+    (b"PK\x03\x04" + bytes(26) + b"mimetypeapplication/vnd.oasis.opendocument", "OpenDocument"),
     (workbook(ROWS)[:900], "damaged"),
     (workbook(ROWS, lambda sheet: sheet.cell(3, 3, datetime(2026, 5, 1))), "C3.*date"),
     (workbook(ROWS, lambda sheet: sheet.cell(3, 3, "=B3+5")), "C3.*no stored result"),

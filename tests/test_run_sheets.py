@@ -59,6 +59,7 @@ def test_every_new_run_is_equally_likely_to_come_first():
         ({"batch": "500 g"}, "batch"),
         ({"responses": ["Oil"]}, "already has a column 'Oil'"),
         ({"responses": ["y", "y"]}, "already has"),
+        ({"responses": ["water (%)"]}, "read back as the amount of 'water'"),
         ({"responses": [""]}, "named by text"),
         ({"responses": 3}, "named by text"),
     ],
@@ -93,6 +94,8 @@ def test_names_stay_text_and_read_back(tmp_path, ending):
         assert {cell.data_type for cell in openpyxl.load_workbook(path).active[1]} == {"s"}
     else:
         assert not any(heading[0] in "=+-@" for heading in pd.read_csv(path))
+        pd.read_csv(path).to_excel(tmp_path / "resaved.xlsx", index=False)
+        assert ml.read_runs(tmp_path / "resaved.xlsx", f).sort_index().equals(data)
 
 
 @pytest.mark.parametrize("hard_links", [True, False])
@@ -191,6 +194,10 @@ def test_text_columns_are_kept_and_responses_can_be_chosen():
         ("60,40,0,", "60,,lots,", "D5.*not a number"),
         ("60,40,0,", "61,40,-1,", "D5.*negative"),
         ("71.5", "7l.5", "E2.*not a number"),
+        ("30,10,\n", "30,10,\nrun,water,oil,wax,gloss\n", "row 4.*differ from those in row 1"),
+        ("30,10,\n", "30,10,\nrun,oil,water,wax,feel\n", "row 4.*one row of headings"),
+        ("60,30,10,", "60,29,5,10,", "row 3.*more commas"),
+        ("60,30,10,", "90,,10,", "C3.*no amount of 'water'"),
         ("71.5", "<5", "E2.*not a number"),
         ("71.5", "71,5", "F2.*decimal comma"),
         ("71.5\n2,60,30,10,", "71.5%\n2,60,30,10,0.7", "E3.*percent sign"),
@@ -227,6 +234,13 @@ def test_swapped_cells_and_two_batch_sizes_get_a_warning():
     with pytest.warns(ml.MixlabWarning, match="batch of its own size"):
         assert read(two_sizes)["oil"].tolist() == [10] * 4 + [60] * 3
     assert read(swapped, check=False).loc[4, "wax"] == 80
+
+
+def test_numbers_that_are_not_used_as_they_seem_meant_get_a_warning():
+    with pytest.warns(ml.MixlabWarning, match="E2.*no heading"):
+        read("oil;water;wax;gloss\n10;90;0;7;8\n60;40;0;5;6")
+    with pytest.warns(ml.MixlabWarning, match="'salt'.*not a component"):
+        read("oil,water,wax,salt\n15,80,0,5\n55,40,0,5")
 
 
 def test_from_a_formulation_sheet_to_the_best_blend(tmp_path):

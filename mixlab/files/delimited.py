@@ -82,13 +82,21 @@ def _cell_around(text: str, position: int) -> Cell:
     return Cell(len(lines), len(before), before[-1] + rest)
 
 
+def _fields(text: str, separator: str) -> Iterator[list[str]]:
+    lines = io.StringIO(text.lstrip("\ufeff"), newline=None)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def row_widths(text: str, separator: str) -> list[int]:
+    """The number of cells in each row, empty ones included."""
+    return list(map(len, _fields(text, separator)))
+
+
 def split_rows(name: str, text: str, separator: str) -> Iterator[Row]:
     """The rows that are not empty."""
-    lines = io.StringIO(text.lstrip("\ufeff"), newline=None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     count = number = 0
     try:
-        for number, fields in enumerate(reader, 1):
+        for number, fields in enumerate(_fields(text, separator), 1):
             count += len(fields) or 1
             check_cell_count(name, count)
             for column, field in enumerate(fields, 1):
@@ -97,7 +105,7 @@ def split_rows(name: str, text: str, separator: str) -> Iterator[Row]:
                         f"{name}, {Cell(number, column, field)}: a quotation mark opens here and "
                         "is not closed on its line. Close it or remove it."
                     )
-            texts = {column: _unguard(tidy(field)) for column, field in enumerate(fields, 1)}
+            texts = {column: unguard(tidy(field)) for column, field in enumerate(fields, 1)}
             if row := {column: Cell(number, column, t) for column, t in texts.items() if t}:
                 yield row
     except csv.Error as error:
@@ -120,13 +128,14 @@ def _swallowed_rows(field: str, separator: str, width: int) -> bool:
 def guard(text: str) -> str:
     """Keep a spreadsheet program from running CSV text as a formula; reading undoes it.
 
-    >>> guard("=A1"), _unguard(guard("=A1")), _unguard(guard("'=A1"))
+    >>> guard("=A1"), unguard(guard("=A1")), unguard(guard("'=A1"))
     ("'=A1", '=A1', "'=A1")
     """
     return "'" + text if re.match(r"'*\s*[=+\-@]", text) else text
 
 
-def _unguard(text: str) -> str:
+def unguard(text: str) -> str:
+    """The text that was meant, without the marks that kept it from being calculated."""
     if wrapped := re.fullmatch(r'="([\d.,]+)"', text):  # how some exports protect digits
         return wrapped[1]
     return text[1:] if re.match(r"'+\s*[=+\-@]", text) else text

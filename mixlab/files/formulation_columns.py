@@ -97,6 +97,7 @@ def _refuse_misspelling(table: Table, heading: Cell) -> None:
     word = split_unit(heading.text)[0]
     close = get_close_matches(word, [*_TOLERANCES, "step", "lower", "upper"], n=1, cutoff=0.74)
     close = close or [role for role in ("tolerance", "step") if role in word.split()]
+    close = close or ["tolerance"] * (word in ("error", "accuracy", "precision", "uncertainty"))
     if close and any(is_number(row[heading.column]) for row in table.rows if heading.column in row):
         raise table.error(
             heading, f"if this means {close[0]!r}, write that; if not, give it another heading."

@@ -14,7 +14,7 @@ from .row_names import as_constraint, compares, literal_name
 from .tables import Table, cell_at, row_number
 
 _NUMERIC_ROLES = ("lower", "upper", "tolerance", "step")
-_TOTAL = re.compile(r"(?:mixture |batch )?(?:total|sum)s?(?: amount)?")
+_TOTAL = re.compile(r"(?:mixture |batch |grand )?(?:total|sum)s?(?: amount| weight| mass)?")
 _SECTION = re.compile(r"(?:component|ingredient|constraint|note)s?")
 
 
@@ -95,9 +95,10 @@ def _is_remark(columns: Columns, row: Row) -> bool:
         return True
     if any(map(is_number, filled)):
         return False
-    if filled and all(is_unit(cell.text) for cell in filled):
+    headings = {(cell.column, key(cell.text)) for cell in columns.headings.values()}
+    if filled and all(is_unit(c.text) or (c.column, key(c.text)) in headings for c in filled):
         return True
-    if next(iter(row.values())).text.startswith("#") or re.fullmatch(r"[-=_:]*", name):
+    if next(iter(row.values())).text.startswith("#") or re.fullmatch(r"[-=_:`]*", name):
         return True
     return not filled and _SECTION.fullmatch(key(name)) is not None
 
@@ -120,7 +121,8 @@ def _entry(table: Table, columns: Columns, row: Row) -> Entry:
     numbers = {}
     for role in filter(columns.headings.__contains__, _NUMERIC_ROLES):
         cell = cell_at(row, columns[role])
-        if cell.text == "#N/A":  # a failed look-up, not a decision to set no limit
+        # A failed look-up or calculation, not a decision to set no limit.
+        if key(cell.text) in ("#n/a", "nan", "missing"):
             raise table.error(cell, "type the number, or leave the cell empty.")
         if number := table.numbers.read(cell):
             numbers[role] = number

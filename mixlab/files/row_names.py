@@ -14,6 +14,8 @@ _OPERATOR = re.compile(r"[+*/×·]|\s[-−]\s")
 _QUOTED = re.compile(r"`[^`]+`")
 _ARITHMETIC = re.compile(r"[\s\d.,+\-−*/×·()<>=≤≥%^]*")
 _LINKING_WORDS = re.compile(r"\b(?:and|plus|sum|of|ratio|to|total|over)\b|[&:,;÷]", re.IGNORECASE)
+_GROUP = re.compile(r"^(?:sub-?)?(?:total|sum)s?\b|\stotal$", re.IGNORECASE)
+_MULTIPLE = re.compile(r"[\d.]+ ?x? ?@|@ ?/ ?[\d.]+|@ x ?[\d.]+")
 
 
 def literal_name(text: str) -> str | None:
@@ -72,6 +74,11 @@ def as_constraint(text: str, names: Sequence[str]) -> str | None:
 def _likely_slip(text: str, names: Sequence[str], found: Sequence[str], rest: str) -> str | None:
     if len(found) > 1 and not re.search(r"[^\W\d]", _LINKING_WORDS.sub("", rest)):
         return "it is not arithmetic. Write a sum as A + B and a ratio as A / B."
+    if _GROUP.search(text):
+        return "it does not say what is added up. Write the sum as A + B."
+    shape = spell_out(text, names)[0].replace(quote(found[0]), "@") if found else ""
+    if _MULTIPLE.fullmatch(shape):
+        return "it could also be a name. Write a multiple as 2 * A."
     pieces = re.split(r"[-−+*/×·<>=≤≥()]", text)
     words = [re.sub(r"^[\d.,]+\s", "", piece.strip()).strip("`") for piece in pieces]
     words = [word for word in words if re.search(r"[^\W\d]", word)]

@@ -8,8 +8,10 @@ from .._typing import Array
 from ..errors import listing, warn
 from ..formulation import Formulation
 from ..run_sheet import without_dust
-from .cells import Cell
-from .tables import Table
+from .cells import Cell, Row
+from .numerals import is_number, readings
+from .run_columns import RunColumns
+from .tables import Table, cell_at
 
 # Beyond the formulation's own tolerances: room for rounded figures and an ordinary balance.
 _ALLOWANCE = 0.02
@@ -28,10 +30,13 @@ def read_blends(
     amounts = _read_amounts(table, cells)
     sums = np.nansum(amounts, axis=1)
     usual = float(np.sort(sums)[len(sums) // 2])
+    is_common = np.isclose(sums, usual, rtol=1e-9, atol=0).sum() > 1
+    full = [f.region.total, 1, 100, *[usual] * bool(is_common)]
+    may_be_none = f.region.bounds["lower"].to_numpy() == 0
     for row, column in np.argwhere(np.isnan(amounts)):
         # An empty cell is 0 only where the rest of its row leaves room for nothing else.
-        full = [f.region.total, 1, 100, *([usual] if len(sums) > 1 else [])]
-        if not np.isclose(sums[row], full, rtol=1e-9, atol=0).any() or sums[row] == 0:
+        is_full = sums[row] > 0 and np.isclose(sums[row], full, rtol=1e-9, atol=0).any()
+        if not (is_full and may_be_none[column]):
             raise table.error(
                 cells[row][column],
                 f"{labels[row]} has no amount of {f.region.names[column]!r}. Type it, or 0.",
@@ -46,6 +51,30 @@ def read_blends(
         _check_sums(table, sums, usual, labels, allowance)
         _check_limits(table, blends, labels, f, allowance)
     return blends
+
+
+def warn_of_stray_numbers(table: Table, rows: Sequence[Row], columns: RunColumns) -> None:
+    """Numbers with no heading are left out, and an unknown ingredient is taken for a result."""
+    first = min(table.headings)  # what stands left of the table is usually a row count
+    stray = (c for row in rows for j, c in row.items() if j > first and j not in table.headings)
+    if cell := next(filter(is_number, stray), None):
+        warn(f"{table.name}, {cell}: this column has no heading, so it was left out.")
+
+    def column(heading: Cell) -> Array:
+        cells = (cell_at(row, heading.column) for row in rows)
+        return np.array([min(readings(cell).values(), default=0.0) for cell in cells])
+
+    def is_whole(sums: Array) -> bool:
+        return any(np.allclose(sums, whole, rtol=1e-3, atol=0) for whole in (1, 100))
+
+    sums = np.sum([column(heading) for heading in columns.components.values()], axis=0)
+    for heading in () if is_whole(sums) else columns.others:
+        if is_whole(sums + column(heading)):
+            warn(
+                f"{table.name}, {heading}: this column completes every blend, but it is not a "
+                "component. The others were scaled to the total without it; if that is right, "
+                "check=False silences this."
+            )
 
 
 def _read_amounts(table: Table, cells: Sequence[Sequence[Cell]]) -> Array:

@@ -56,6 +56,17 @@ def layout_for(names: Sequence[str]) -> Layout:
     return Layout(_Matcher(names).count, len(names), advice, names)
 
 
+def refuse_lookalikes(responses: Sequence[str], names: Sequence[str]) -> None:
+    """A response headed "water (%)" would be read back as the amount of water."""
+    matcher = _Matcher(names)
+    for response in responses:
+        if name := matcher.match(tidy(response))[0]:
+            raise ValueError(
+                f"A column headed {response!r} would be read back as the amount of {name!r}. "
+                "Rename that response."
+            )
+
+
 def find_run_columns(table: Table, names: Sequence[str]) -> RunColumns:
     """Columns are matched by name. One marked actual or weighed wins over the planned amounts."""
     matcher = _Matcher(names)

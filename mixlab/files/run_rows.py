@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .cells import Cell, Row, key
+from .cells import Cell, Row, key, split_unit
 from .numerals import is_number, readings
 from .run_columns import RunColumns
 from .tables import Table, cell_at, row_number
@@ -17,9 +17,26 @@ _SUMMARY = re.compile(rf"{_AVERAGE.pattern}|(?:grand )?totals?|sum|min|max|sd|st
 def find_runs(table: Table, columns: RunColumns) -> list[Row]:
     """All rows but remarks, a row of units, and closing rows that sum or average the others."""
     rows = [row for row in table.rows if _holds_data(row, columns)]
+    _refuse_second_headings(table, columns, rows)
     while len(rows) > 1 and _is_summary(rows[-1], rows[0], columns):
         rows.pop()
     return rows
+
+
+def _refuse_second_headings(table: Table, columns: RunColumns, runs: list[Row]) -> None:
+    """A pasted block with other headings would be read under the first block's."""
+    numbers = set(map(row_number, runs))
+    names = {split_unit(cell.text)[0] for cell in columns.components.values()}
+    first, last = min(numbers, default=0), max(numbers, default=0)
+    for row in table.rows:
+        if row_number(row) not in numbers and first < row_number(row) < last:
+            named = {split_unit(cell.text)[0] for cell in row.values()} & names
+            if len(named) > 1:
+                raise table.error(
+                    f"row {row_number(row)}",
+                    f"these headings differ from those in row {row_number(table.headings)}. "
+                    "Put all runs under one row of headings.",
+                )
 
 
 def _amounts(row: Row, columns: RunColumns) -> list[Cell]:

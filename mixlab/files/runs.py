@@ -17,8 +17,8 @@ from ..run_sheet import ALREADY_MADE, build_run_sheet
 from .cells import Cell, key
 from .disk import FilePath, Source, as_path, write_atomically
 from .numerals import is_missing, is_number
-from .run_amounts import read_blends
-from .run_columns import find_run_columns, layout_for
+from .run_amounts import read_blends, warn_of_stray_numbers
+from .run_columns import find_run_columns, layout_for, refuse_lookalikes
 from .run_rows import find_runs, index_runs
 from .tables import Table, cell_at, read_table, row_number
 from .writing import Sheet, encode
@@ -57,6 +57,7 @@ def lay_out_run_sheet(
     frame = build_run_sheet(design, batch, responses, seed).reset_index()
     region = design.formulation.region
     run, order, role, *rest = frame.columns
+    refuse_lookalikes(rest[len(region.names) :], region.names)
     frame = frame[[order, run, role, *rest]]
     size = region.total if batch is None else batch
     made = np.flatnonzero(frame[role] == ALREADY_MADE).tolist()
@@ -138,6 +139,8 @@ def read_runs(
     for name, heading in _wanted(table, columns.others, responses).items():
         column = [cell_at(row, heading.column) for row in rows]
         frame[name] = _read_results(table, heading, column, strict=responses is not None)
+    if check:
+        warn_of_stray_numbers(table, rows, columns)
     return frame
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 from ..errors import listing
 from .cells import Cell, Row, key
-from .delimited import SEPARATORS, decode, split_rows
+from .delimited import SEPARATORS, decode, row_widths, split_rows
 from .disk import Source, read_bytes
 from .numerals import NumberReader, is_number
 from .workbooks import is_workbook, read_sheets
@@ -74,6 +74,7 @@ def read_table(
     table = Table(name, rows[:position], headings, body, numbers)
     if separator == ",":
         _refuse_split_numbers(table)
+        _refuse_longer_rows(table, row_widths(text, separator))
     return table
 
 
@@ -122,6 +123,20 @@ def _refuse_split_numbers(table: Table) -> None:
                 beyond,
                 "this cell has no heading. If a decimal comma split a number in this row, write "
                 "it with a point or separate the columns with semicolons; else add the heading.",
+            )
+
+
+def _refuse_longer_rows(table: Table, widths: list[int]) -> None:
+    """Where a row ends in an empty cell, only its length shows that a number was split."""
+    usual = widths[row_number(table.headings) - 1]
+    longer = [row for row in table.rows if widths[row_number(row) - 1] > usual]
+    for row in longer if 2 * len(longer) <= len(table.rows) else ():
+        digits = {column for column, cell in row.items() if cell.text.lstrip("-").isdigit()}
+        if max(row) <= usual and any(column + 1 in digits for column in digits):
+            raise table.error(
+                f"row {row_number(row)}",
+                "this row has more commas than the headings. If one is a decimal comma, write "
+                "a point; else remove the comma at the end.",
             )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import LimitError, listing
 from .cells import Cell, Row, check_cell_count, key, tidy
+from .delimited import unguard
 from .disk import check_size
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -21,6 +22,8 @@ def is_workbook(name: str, content: bytes) -> bool:
         raise ValueError(
             f"{name} is an old .xls workbook or has a password. Save it as xlsx, without one."
         )
+    if b"mimetypeapplication/vnd.oasis" in content[:100]:
+        raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
     return content.startswith(b"PK\x03\x04")
 
 
@@ -82,7 +85,9 @@ def _to_cell(row: int, column: int, stored: Any, formula: Any) -> Cell:
         pending = formula.value is not None and stored.data_type != "str"
         return Cell(row, column, str(getattr(formula.value, "text", formula.value)) * pending)
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return Cell(row, column, tidy(str(value)))
+        # A CSV file that was opened and saved as a workbook still has its guarding apostrophes.
+        text = tidy(str(value))
+        return Cell(row, column, text if stored.style_array.quotePrefix else unguard(text))
     if "%" in _LITERAL_IN_FORMAT.sub("", stored.number_format):
         shown = f"{value * 100:.15g}"
         return Cell(row, column, shown + "%", float(shown))
