@@ -1,0 +1,1 @@
+from .style import METHOD_COLOURS as METHOD_COLOURS

@@ -1,0 +1,45 @@
+"""Turn a drawing into a PNG without leaving a figure open."""
+
+from collections.abc import Callable
+from io import BytesIO
+from textwrap import fill
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont
+
+
+def png_of(draw: Callable[[], Any]) -> bytes:
+    """The Figure or Axes that `draw` returns or, failing that, the last figure that it opened."""
+    before = set(plt.get_fignums())
+    try:
+        with plt.ioff():
+            if before:  # plt.plot would otherwise draw on the caller's figure
+                plt.figure()
+            result = draw()
+        figure = getattr(result, "figure", None)
+        if not isinstance(figure, Figure):
+            if not set(plt.get_fignums()) - before or not plt.gcf().axes:
+                raise ValueError("The function drew nothing. Make a figure, and do not show it.")
+            figure = plt.gcf()
+        buffer = BytesIO()
+        figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
+        return buffer.getvalue()
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+
+
+def with_footer(png: bytes, text: str) -> bytes:
+    """The picture with a grey strip of text below it."""
+    picture = Image.open(BytesIO(png))
+    lines = fill(text, max(picture.width // 7, 1))
+    canvas = Image.new("RGB", (picture.width, picture.height + 24 + 16 * lines.count("\n")), "#EEE")
+    canvas.paste(picture)
+    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 12)
+    ImageDraw.Draw(canvas).text((8, picture.height + 4), lines, "#444", font)
+    buffer = BytesIO()
+    canvas.save(buffer, "png")
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Drawing code that would distract from a lesson: one module for each lesson."""

@@ -1,0 +1,1 @@
+"""For those who maintain the course: store the notebooks' outputs, and test them."""

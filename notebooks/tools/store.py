@@ -1,0 +1,56 @@
+"""Run notebooks and store their outputs: python notebooks/tools/store.py [NOTEBOOK ...]"""
+
+import sys
+from base64 import b64decode, b64encode
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+from PIL import Image
+
+COURSE = Path(__file__).resolve().parents[1]
+_METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def store(path: Path) -> None:
+    """Run one notebook. If a cell fails, the file is left as it was."""
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        notebook,
+        kernel_name="python3",
+        timeout=300,
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+    )
+    client.execute(cwd=str(path.parent))
+    notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(_METADATA), 5
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        for output in cell.get("outputs", ()):
+            _tidy(output.get("data", {}))
+    nbformat.write(notebook, path)
+
+
+def _tidy(data: dict[str, Any]) -> None:
+    # Without its kernel a widget view shows an error where the still picture should be.
+    data.pop(_WIDGET_VIEW, None)
+    if "image/png" in data:
+        picture, buffer = Image.open(BytesIO(b64decode(data["image/png"]))), BytesIO()
+        # Maximum coverage keeps rare colours, such as those of a few markers, true.
+        small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+        small.save(buffer, "png", optimize=True)
+        data["image/png"] = b64encode(buffer.getvalue()).decode()
+
+
+if __name__ == "__main__":
+    for path in [Path(name).resolve() for name in sys.argv[1:]] or sorted(COURSE.glob("*.ipynb")):
+        store(path)
+        print(f"{path.name}: {path.stat().st_size // 1000} kB")
