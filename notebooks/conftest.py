@@ -17,6 +17,10 @@ collect_ignore_glob = ["*.py", ".ipynb_checkpoints"]
 def pytest_make_collect_report(collector: Any) -> Generator[None, Any, Any]:
     report = yield
     if isinstance(collector, IPyNbFile) and report.passed:
+        for item in report.result:
+            # IPython finds a closing semicolon in its history, which nbval turns off.
+            if item.cell.source.rstrip().endswith(";"):
+                item.cell.source += "\npass"
         calls = {
             f"Solution {number}": f"run_solution({code!r}, globals())"
             for number, code in enumerate(solutions(collector.nb), 1)

@@ -90,10 +90,10 @@ def ternary_axes(
         triangle = figure.add_subplot(projection="ternary", ternary_sum=total)
         figure.subplots_adjust(left=0.08, right=0.92, bottom=0.13, top=0.85)
     elif _checked(ax).name != "ternary":
-        place, parent = ax.get_subplotspec(), ax.figure
-        add, where = (parent.add_subplot, place) if place else (parent.add_axes, ax.get_position())
+        parent, place = triangle.figure, triangle.get_subplotspec()
+        add = parent.add_subplot if place else parent.add_axes
+        triangle = add(place or ax.get_position(), projection="ternary", ternary_sum=total)
         ax.remove()
-        triangle = add(where, projection="ternary", ternary_sum=total)  # type: ignore[operator]
     elif triangle.get_tlabel():
         return triangle
 
