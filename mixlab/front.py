@@ -71,7 +71,8 @@ class Front(Searched, Sequence[Design]):
 
     def _title(self) -> str:
         count = f"{len(self)} design{'s' * (len(self) > 1)} of {len(self[0])} runs"
-        return f"Front: {count}; the best is number {self._best_position}"
+        cut_short = " (the search was interrupted)" * bool(self.settings.get("interrupted"))
+        return f"Front: {count}; the best is number {self._best_position}{cut_short}"
 
     def __repr__(self) -> str:
         return f"{self._title()}\n{self._scores.to_string(float_format='{:.5g}'.format)}"

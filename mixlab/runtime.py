@@ -65,10 +65,22 @@ def thread_count() -> int:
 _THREAD_PREFIX = "mixlab-worker"
 
 
-def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Map over independent items, in order."""
+def in_threads(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    done: Callable[[Result], object] = lambda result: None,
+) -> list[Result]:
+    """Map over independent items, in order; `done` hears of each result in the caller's thread."""
+
+    def reported(result: Result) -> Result:
+        done(result)
+        return result
+
     workers = min(thread_count(), len(items))
     if workers <= 1 or threading.current_thread().name.startswith(_THREAD_PREFIX):
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(workers, _THREAD_PREFIX) as pool:
-        return list(pool.map(function, items))
+        return [reported(function(item)) for item in items]
+    pool = ThreadPoolExecutor(workers, _THREAD_PREFIX)
+    try:
+        return [reported(result) for result in pool.map(function, items)]
+    finally:
+        pool.shutdown(cancel_futures=True)

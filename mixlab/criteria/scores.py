@@ -14,7 +14,6 @@ from .space import NOMINAL, Space, space_of
 
 # Reported percentiles rest on this many draws unless the caller says otherwise.
 REPORT_DRAWS = 10_000
-_MOST_FEATURES = 60_000  # numbers scored at once: few enough to stay in the cache
 _BLOCKS_AT_ONCE = 200
 
 
@@ -61,13 +60,11 @@ def perturbed_scores(f: Formulation, x: Array, criterion: str, k: int, draws: Dr
     space, dosing = space_of(f), f._dosing
     if dosing is None:
         return np.full(k, nominal_score(space, x, criterion))
-    scores, chunk = np.empty(k), max(_MOST_FEATURES // (len(x) * space.p), 1)
+    scores = np.empty(k)
 
     def score_block(first: int) -> None:
         made = dosing.apply(x, draws.block(first, k, x.shape))
-        for i in range(0, len(made), chunk):
-            part = space.efficiencies(space.features(made[i : i + chunk]), criterion)
-            scores[first + i : first + i + len(part)] = part
+        scores[first : first + len(made)] = space.scores(made, criterion)
 
     blocks = range(0, k, Draws.BLOCK)
     score_block(0)  # fills the Space's caches before the threads start

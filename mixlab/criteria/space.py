@@ -18,6 +18,7 @@ from ..runtime import kernel, serial_blas
 
 NOMINAL = ("d_eff", "a_eff", "g_eff", "iv_eff")
 _CHUNK = 4000
+_MOST_FEATURES = 60_000  # numbers scored at once: few enough to stay in the cache
 
 
 class Space:
@@ -122,6 +123,12 @@ class Space:
     def d_efficiency(self, log_det: Array, n: int) -> Array:
         """100 det(XᵀX)^(1/p) / n, from log det(GᵀG)."""
         return 100 * np.exp((log_det + self.log_det_offset) / self.p) / n
+
+    def scores(self, designs: Array, criterion: str) -> Array:
+        """One of NOMINAL for each of the (k, n, q) designs, a few at a time."""
+        chunk = max(_MOST_FEATURES // (designs.shape[1] * self.p), 1)
+        parts = (self.features(designs[i : i + chunk]) for i in range(0, len(designs), chunk))
+        return np.concatenate([self.efficiencies(g, criterion) for g in parts])
 
     def efficiencies(self, g: Array, criterion: str) -> Array:
         """One of NOMINAL for each of k designs, given as (k, n, p) features; 0 if singular."""

@@ -3,24 +3,37 @@
 from typing import NamedTuple
 
 from ..checks import one_of
+from .task import Task
 
 
 class Effort(NamedTuple):
     chains: int  # independent exchange searches
-    swaps: int  # tabu steps in a chain, for a problem of the reference size
+    swaps: int  # tabu steps in a chain
     polished: int  # designs of a chain that are polished
     rounds: int  # refinements of the best design, each on fresh candidates
-    robust_passes: int  # passes of exchange under dosing error, for each trade-off
+    compromises: int  # weightings of the objectives, each searched for a seed of the front
+    passes: int  # of exchange under dosing error, for each compromise
     population: int
-    generations: int
+    generations: int  # from seeds
+    unseeded_generations: int
+    finalists: int  # designs that get the local search and the full scoring
 
 
 EFFORTS = {
-    "quick": Effort(2, 6_000, 3, 1, 1, 12, 10),
-    "default": Effort(8, 20_000, 8, 6, 4, 24, 60),
-    "thorough": Effort(40, 45_000, 16, 30, 24, 48, 400),
+    "quick": Effort(2, 6_000, 3, 1, 2, 1, 12, 8, 60, 2),
+    "default": Effort(8, 16_000, 8, 5, 8, 3, 24, 50, 500, 8),
+    "thorough": Effort(48, 30_000, 16, 30, 32, 9, 48, 250, 2500, 20),
 }
+# The table holds for problems whose simulated dosing costs this much; see `allowance`.
+_REFERENCE_COST = 170_000
 
 
 def effort_of(name: str) -> Effort:
     return EFFORTS[one_of(name, EFFORTS, "effort")]
+
+
+def allowance(task: Task) -> float:
+    """The factor on counts of simulated work: below 1 for large problems, up to 2 for small."""
+    p = task.space.p
+    cost = task.n * p * (p + 80)  # the information matrix, plus projection and overheads
+    return min((_REFERENCE_COST / cost) ** 0.7, 2)

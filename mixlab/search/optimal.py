@@ -22,7 +22,7 @@ CRITERIA = {"D": "d_eff", "I": "iv_eff", "A": "a_eff", "G": "g_eff"}
 # Effort.swaps is meant for runs × terms of about this, and such a cost per swap.
 _REFERENCE_SIZE, _REFERENCE_COST = 1500, 100_000
 
-Found = Callable[[Array], None]
+Found = Callable[[Array], object]
 
 
 @serial_blas()
@@ -64,11 +64,7 @@ def optimal_runs(
     search = _Exchange(task, target, pool, effort)
 
     def ranked(step: Callable[[np.random.Generator], Array], count: int) -> list[Array]:
-        def reported(rng: np.random.Generator) -> Array:
-            found(x := step(rng))
-            return x
-
-        designs = in_threads(reported, task.rng.spawn(count))
+        designs = in_threads(step, task.rng.spawn(count), found)
         return sorted(designs, key=lambda x: -value_of(task, target, x))
 
     designs = ranked(search.chain, effort.chains)
@@ -136,8 +132,7 @@ def _minimax_runs(task: Task, pool: Array, effort: Effort, found: Found) -> list
             points = np.r_[points, space.variance_peaks(inverse_of(x), starts, 20)]
             peak = Peak(np.r_[watched, space.features(points)], power)
             x = polished(task, peak, x[None], 8 * effort.polished)[0]
-        found(x := settled(task, peak, x, before))
-        return x
+        return settled(task, peak, x, before)
 
-    designs = in_threads(chain, task.rng.spawn(effort.chains))
+    designs = in_threads(chain, task.rng.spawn(effort.chains), found)
     return sorted(designs, key=lambda x: space.max_variance(inverse_of(x)))

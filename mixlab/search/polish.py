@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..criteria.runs import first_copies
-from .targets import Target, safe_inverse
+from .targets import Target, safe_inverse, swap_runs
 from .task import Task
 
 
@@ -44,14 +44,13 @@ def exchanged(
     for _ in range(sweeps):
         inverse, gained = safe_inverse(task.information(g)), 0.0
         for row in range(len(x)):
-            if not len(blends := task.allowed(options(x[row]), x, row)):
+            blends = options(x[row])
+            if not len(blends := blends[task.may_replace(blends, x, row)]):
                 continue
             features = task.space.features(blends)
             gains = target.swap_gains(inverse, g[row], features)
             if gains[best := gains.argmax()] > 1e-10:
-                for sign, run in (1, features[best]), (-1, g[row]):
-                    solved = inverse @ run
-                    inverse -= np.outer(solved, solved) / (sign + run @ solved)
+                swap_runs(inverse, g[row], features[best])
                 x[row], g[row], gained = blends[best], features[best], gained + gains[best]
         if gained < 1e-6:
             break

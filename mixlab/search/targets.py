@@ -17,7 +17,10 @@ class Target(Protocol):
         """For (s, p, p) matrices: s values, and their derivatives with respect to M."""
 
     def swap_gains(self, inverse: Array, leaving: Array, entering: Array) -> Array:
-        """The change in value when the run `leaving` gives way to each row of `entering`."""
+        """The change in value when the run `leaving` gives way to each row of `entering`.
+
+        Determinant and Trace also take stacks: (s, p, p), (s, p) and (s, c, p) give (s, c).
+        """
 
 
 def safe_inverse(m: Array) -> Array:
@@ -26,14 +29,26 @@ def safe_inverse(m: Array) -> Array:
 
 def _swap_terms(inverse: Array, leaving: Array, entering: Array) -> tuple[Array, ...]:
     """Fedorov's 1 - d(i), 1 + d(c), d(i, c), and the ratio of determinants that they give."""
-    solved = inverse @ leaving
-    out, into, both = 1 - leaving @ solved, 1 + quadratic_form(entering, inverse), entering @ solved
-    return out, into, both, np.maximum(out * into + both**2, 1e-300)
+    own, other, both = _forms(inverse, leaving, entering)
+    return 1 - own, 1 + other, both, np.maximum((1 - own) * (1 + other) + both**2, 1e-300)
+
+
+def _forms(matrix: Array, leaving: Array, entering: Array) -> tuple[Array, Array, Array]:
+    solved = matrix @ leaving[..., None]
+    own = (leaving[..., None, :] @ solved)[..., 0]
+    return own, quadratic_form(entering, matrix), (entering @ solved)[..., 0]
+
+
+def swap_runs(inverse: Array, leaving: Array, entering: Array) -> None:
+    """Update M⁻¹, or a stack of them, in place by Sherman and Morrison's formula."""
+    for sign, run in (1, entering), (-1, leaving):
+        solved = inverse @ run[..., None]
+        inverse -= solved * (solved.mT / (sign + run[..., None, :] @ solved))
 
 
 def _log_fall(before: Array, after: Array, ratio: Array) -> Array:
-    usable = (ratio > 1e-6) & (after > 0)
-    return np.where(usable, np.log(before / np.where(usable, after, 1)), -np.inf)
+    usable = (ratio > 1e-6) & (after > 0) & (before > 0)
+    return np.where(usable, np.log(np.where(usable, before, 1) / np.where(usable, after, 1)), -1e3)
 
 
 class Determinant:
@@ -44,7 +59,7 @@ class Determinant:
         return np.linalg.slogdet(m + _RIDGE * np.eye(p))[1] / p, safe_inverse(m) / p
 
     def swap_gains(self, inverse: Array, leaving: Array, entering: Array) -> Array:
-        return np.log(_swap_terms(inverse, leaving, entering)[3]) / len(leaving)
+        return np.log(_swap_terms(inverse, leaving, entering)[3]) / leaving.shape[-1]
 
 
 class Trace:
@@ -61,11 +76,9 @@ class Trace:
 
     def swap_gains(self, inverse: Array, leaving: Array, entering: Array) -> Array:
         out, into, both, ratio = _swap_terms(inverse, leaving, entering)
-        sandwich = inverse @ self.weight @ inverse
-        solved = sandwich @ leaving
-        fall = out * quadratic_form(entering, sandwich) + 2 * both * (entering @ solved)
-        fall -= into * (leaving @ solved)
-        trace = (inverse * self.weight).sum()
+        lost, gained, shared = _forms(inverse @ self.weight @ inverse, leaving, entering)
+        fall = out * gained + 2 * both * shared - into * lost
+        trace = (inverse * self.weight).sum(axis=(-2, -1))[..., None]
         return _log_fall(trace, trace - fall / np.maximum(ratio, 1e-6), ratio)
 
 

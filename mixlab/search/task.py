@@ -65,6 +65,10 @@ class Task:
     def snap(self, x: Array) -> Array:
         return self.grid.snap(x) if self.grid else x
 
+    def dosed(self, x: Array, errors: Array) -> Array:
+        """The blends made when x is aimed at; shapes broadcast."""
+        return self.f._dosing.apply(x, errors) if self.f._dosing else x + 0 * errors
+
     def whole(self, x: Array) -> Array:
         """The existing runs, then the (..., free, q) new ones."""
         fixed = np.broadcast_to(self.fixed, (*x.shape[:-2], *self.fixed.shape))
@@ -81,12 +85,18 @@ class Task:
             close &= np.abs(rows[:, j, None] - others[:, j]) < separation
         return close
 
-    def allowed(self, candidates: Array, x: Array, row: int) -> Array:
-        """The candidates that may take the place of a row."""
+    def may_replace(self, candidates: Array, x: Array, row: int) -> Array:
+        """Which candidates may take the place of a row."""
         if self.replicates:
-            return candidates
-        others = self.whole(np.delete(x, row, axis=0))
-        return candidates[~self.close(candidates, others).any(axis=1)]
+            return np.ones(len(candidates), bool)
+        return ~self.close(candidates, self.whole(np.delete(x, row, axis=0))).any(axis=1)
+
+    def repeats_a_run(self, x: Array) -> bool:
+        """Whether the new runs break `replicates=False`."""
+        return not self.replicates and self.close(x, self.whole(x)).sum() > len(x)
+
+    def is_valid(self, x: Array) -> bool:
+        return not self.repeats_a_run(x) and self.space.rank(self.whole(x)) == self.space.p
 
     def kept_apart(self, new: Array, old: Array) -> Array:
         """`new`, with rows put back to `old` wherever they became forbidden replicates."""
