@@ -1,0 +1,51 @@
+"""Draw a Pareto front and the search that led to it."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
+
+from ..checks import one_of
+from ..front import Front
+from .style import BLUE, CRITERION_LABELS, ORANGE, flat_axes, plain
+
+
+def front(
+    designs: Front,
+    *,
+    history: bool = False,
+    objectives: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The designs of a Front in the plane of two `objectives`, by default its first two.
+
+    A star marks `designs.best`. `history=True` adds every generation's population, on the search's
+    own noisy estimates: some of those dots may seem to beat the front.
+    """
+    if not isinstance(designs, Front):
+        raise ValueError(f"Give the Front from robust_designs, not a {type(designs).__name__}.")
+    scores = designs.to_frame()
+    pair = list(scores.columns[:2] if objectives is None else objectives)
+    if len(pair) != 2:
+        raise ValueError(f"objectives must name two of {list(scores.columns)}, not {objectives!r}.")
+    x, y = (one_of(name, list(scores.columns), "An objective") for name in pair)
+    ax = flat_axes(ax)
+    if history and len(past := designs.history):
+        greys = ListedColormap(mpl.colormaps["Greys"](range(50, 180)))
+        dots = ax.scatter(past[x], past[y], 9, past["generation"], cmap=greys, linewidths=0)
+        ax.figure.colorbar(dots, ax=ax, label="generation", ticks=MaxNLocator(integer=True))
+    # With more objectives the front is a surface, and a line through it would mislead.
+    line = "-" if scores.shape[1] == 2 else ""
+    count = f"{len(scores)} design{'s' * (len(scores) > 1)}"
+    ax.plot(scores[x], scores[y], f"o{line}", color=BLUE, lw=1, label=f"front: {count}")
+    best = scores.iloc[designs._best_position]
+    label = f"best: number {designs._best_position}"
+    ax.plot(best[x], best[y], "*", color=ORANGE, mec="black", ms=16, label=label)
+    ax.set(xlabel=plain(CRITERION_LABELS.get(x, x)), ylabel=plain(CRITERION_LABELS.get(y, y)))
+    ax.ticklabel_format(scilimits=(-3, 4), useOffset=False, useMathText=True)
+    ax.locator_params(nbins=6)
+    ax.margins(0.08)
+    ax.legend()
+    return ax
