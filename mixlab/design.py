@@ -37,8 +37,8 @@ class Quality:
     def __str__(self) -> str:
         return (
             f"This design has {'at least' if self.exhaustive else 'about'} "
-            f"{np.floor(self.efficiency * 1000 + 1e-6) / 10:g} % of the D-efficiency of the continuous "
-            f"optimum ({self.ceiling:.4g}), which no design of any size can beat."
+            f"{np.floor(self.efficiency * 1000 + 1e-6) / 10:g} % of the D-efficiency of the "
+            f"continuous optimum ({self.ceiling:.4g}), which no design of any size can beat."
         )
 
     def _repr_html_(self) -> str:

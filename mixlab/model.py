@@ -70,7 +70,7 @@ class Model(Immutable):
     def _rows(self, proportions: Array) -> Array:
         if proportions.shape[-1:] != (self._width,):
             raise ValueError(f"A blend has {self._width} amounts, not shape {proportions.shape}.")
-        return np.require(proportions.reshape(-1, self._width), float, "CW")
+        return np.require(proportions.reshape(-1, self._width), float, ["C", "W"])
 
     def matrix(self, proportions: Any) -> Array:
         """The model matrix, (..., p), of (..., q) blends given as proportions that sum to 1."""
@@ -84,7 +84,7 @@ class Model(Immutable):
         """The gradient, (..., q), of `matrix(x) @ weights`; weights are (p,) or (..., p)."""
         x, p = np.asarray(proportions), len(self._table)
         rows = self._rows(x)
-        weights = np.require(np.broadcast_to(weights, (*x.shape[:-1], p)), float, "CW")
+        weights = np.require(np.broadcast_to(weights, (*x.shape[:-1], p)), float, ["C", "W"])
         out = np.empty_like(rows)
         _pull_back(rows, np.array(self._table), weights.reshape(-1, p), out)
         return out.reshape(x.shape)

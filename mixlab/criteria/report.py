@@ -102,7 +102,7 @@ def spv(f: Formulation, design: Blends, x: Blends) -> Array:
 
 
 def fds(f: Formulation, design: Blends, *, samples: int = 10_000, rng: Seed = None) -> pd.Series:
-    """The fraction-of-design-space curve: SPV, indexed by the share of the region at or below it."""
+    """The fraction-of-design-space curve: SPV by the share of the region at or below it."""
     blends = space_of(f).region.sample(whole_number(samples, "samples"), rng)
     fractions = pd.Index(np.arange(1, samples + 1) / samples, name="fraction")
     return pd.Series(np.sort(spv(f, design, blends)), fractions, name="spv")

@@ -39,10 +39,11 @@ def feasible_runs(region: Region, runs: Blends) -> Array:
     )
     broken = excess > 2 * SLACK + allowed
     if len(bad := np.flatnonzero(off_total | broken.any(axis=1))):
+        worst = [body.program.limits[j].text for j in np.argmax(excess * broken, axis=1)]
         faults = [
             f"row {i + 1} sums to {amounts[i].sum():.10g}, not {region.total:g}"
             if off_total[i]
-            else f'row {i + 1} breaks "{body.program.limits[np.argmax(excess[i] * broken[i])].text}"'
+            else f'row {i + 1} breaks "{worst[i]}"'
             for i in bad
         ]
         raise ValueError(

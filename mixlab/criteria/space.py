@@ -173,7 +173,7 @@ def quadratic_form(rows: Array, matrix: Array) -> Array:
 def log_determinants(g: Array) -> Array:
     """log det(GᵀG) for each of the (k, n, p) matrices; -inf where it is singular."""
     out = np.empty(len(g))
-    _log_determinants(np.require(g, float, "CW"), out)
+    _log_determinants(np.require(g, float, ["C", "W"]), out)
     return out
 
 

@@ -29,7 +29,9 @@ class HalfSpaces:
 
 
 @kernel
-def _project_rows(points: Array, normals: Array, columns: Array, offsets: Array, width: tuple[int, ...]) -> None:
+def _project_rows(
+    points: Array, normals: Array, columns: Array, offsets: Array, width: tuple[int, ...]
+) -> None:
     """Goldfarb and Idnani's dual active-set method for an identity Hessian, in place.
 
     The most violated half-space joins the active set; one whose multiplier falls to zero leaves.

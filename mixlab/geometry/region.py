@@ -30,7 +30,7 @@ class Region(Immutable):
 
     >>> region = Region({"a": (10, 60), "b": (20, 70), "c": (0, 30)}, ["a / b <= 2"], total=100)
     >>> region.dim, len(region.vertices)
-    (2, 5)
+    (2, 6)
     >>> region.project([70, 30, 0])
     array([60., 35.,  5.])
     """

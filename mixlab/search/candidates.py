@@ -70,7 +70,7 @@ def _first_of_each(alike: Array, protected: int = 0) -> Array:
 def _separated(task: Task, points: Array, protected: int = 0) -> Array:
     if task.replicates:
         return points
-    keep = ~task.close(points, task.fixed).any(axis=1)
+    keep = task.close(points, task.fixed).sum(axis=1) == 0
     keep[:protected] = True
     return points[keep][_first_of_each(task.close(points[keep], points[keep]), protected)]
 

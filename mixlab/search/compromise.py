@@ -18,7 +18,7 @@ from .operators import traded
 from .targets import Determinant, Peak, Target, Trace, safe_inverse, swap_runs
 from .task import Task
 
-_DRAWS, _CANDIDATES, _NEIGHBOURS = 192, 200, 16
+_DRAWS, _CANDIDATES, _NEIGHBOURS = 144, 90, 16
 # However little it counts, the planned design must stay clear of being singular.
 _GUARD = Objective("d_eff", "d_eff", None), 0.002
 

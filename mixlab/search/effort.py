@@ -20,8 +20,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(2, 6_000, 3, 1, 2, 1, 12, 8, 60, 2),
-    "default": Effort(8, 16_000, 8, 5, 8, 3, 24, 50, 500, 8),
+    "quick": Effort(2, 5_000, 3, 1, 2, 1, 12, 6, 60, 2),
+    "default": Effort(8, 15_000, 8, 4, 8, 3, 24, 50, 400, 8),
     "thorough": Effort(48, 30_000, 16, 30, 32, 9, 48, 250, 2500, 20),
 }
 # The table holds for problems whose simulated dosing costs this much; see `allowance`.
@@ -33,7 +33,7 @@ def effort_of(name: str) -> Effort:
 
 
 def allowance(task: Task) -> float:
-    """The factor on counts of simulated work: below 1 for large problems, up to 2 for small."""
+    """The factor on counts of simulated work: below 1 for large problems, above for small."""
     p = task.space.p
     cost = task.n * p * (p + 80)  # the information matrix, plus projection and overheads
-    return min((_REFERENCE_COST / cost) ** 0.7, 2)
+    return min((_REFERENCE_COST / cost) ** 0.7, 1.4)

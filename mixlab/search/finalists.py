@@ -9,6 +9,8 @@ from ..criteria.scores import Objective, objective_scores
 from ..tolerance import Draws
 from .task import Task
 
+_NEGLIGIBLE = 5e-4  # as a share of a score
+
 
 def ranks(scores: Array) -> Array:
     """0 for the non-dominated rows, 1 for those that only they dominate, and so on."""
@@ -18,7 +20,7 @@ def ranks(scores: Array) -> Array:
 
 
 def spread_choice(scores: Array, count: int) -> list[int]:
-    """Up to `count` rows: the best product, the best of each column, then the front's widest gaps."""
+    """Up to `count` rows: the best product, each column's best, then the front's widest gaps."""
     logs, front = np.log(np.maximum(scores, 1e-300)), np.flatnonzero(ranks(scores) == 0)
     ends = front[logs[front].argmax(axis=0)]
     chosen = list(dict.fromkeys([int(logs.sum(axis=1).argmax()), *map(int, ends)]))
@@ -51,7 +53,7 @@ def clearly_different(scores: Array, errors: Array) -> list[int]:
     front = np.flatnonzero(ranks(scores) == 0)
     kept: list[int] = []
     for i in front[np.argsort(-np.log(np.maximum(scores[front], 1e-300)).sum(axis=1))]:
-        margin = errors[i] / 2 + 1e-9 * scores[i]
+        margin = np.maximum(errors[i] / 2, _NEGLIGIBLE * scores[i])
         if not any((scores[j] >= scores[i] - margin).all() for j in kept):
             kept.append(int(i))
     return sorted(kept, key=lambda i: tuple(-scores[i]))

@@ -30,7 +30,7 @@ class Judge:
         self._scores: dict[bytes, Array] = {}
 
     def __call__(self, designs: Array) -> Array:
-        """Shape (s, objectives); zeros for a design that is singular or has forbidden replicates."""
+        """Shape (s, objectives); zeros for a design that is singular or wrongly repeats a run."""
         new = {key: x for x in designs if (key := x.tobytes()) not in self._scores}
         keys, batch = list(new), max(_MOST_CACHED // (2 * self._draws.size), 1)
         for start in range(0, len(keys), batch):

@@ -1,4 +1,4 @@
-"""The genetic operators of Section 4, as mixlab reads them: the paper names but does not define them.
+"""The genetic operators of Section 4, as mixlab reads them: the paper only names them.
 
 A chromosome is a design and a gene is a run. Operators take (s, n, q) stacks of feasible designs
 in proportions, try each run with probability `rate`, and return feasible designs.
@@ -75,9 +75,16 @@ def cross_within(body: Body, x: Array, rate: float, rng: np.random.Generator) ->
 
 
 def mutate(body: Body, x: Array, rate: float, rng: np.random.Generator) -> Array:
-    """A run takes a random trade of one component for another, and is projected back."""
+    """A run leaps in a random direction or, one time in four, makes a small trade.
+
+    Leaps lean outwards and are projected back, so most end on the boundary, where good runs lie.
+    """
     chosen, mutated = rng.random(x.shape[:2]) < rate, x.copy()
-    mutated[chosen] = traded(body, x[chosen], (0.05, 3), rng)
+    w = body.to_round(runs := x[chosen])
+    size = np.exp(rng.uniform(np.log(0.3), np.log(30), (len(w), 1)))
+    leaps = body.from_round(body.round.project(w + size * (w + 2 * rng.normal(size=w.shape))))
+    small = rng.random((len(w), 1)) < 0.25
+    mutated[chosen] = np.where(small, traded(body, runs, (0.02, 1), rng), leaps)
     return mutated
 
 
@@ -87,7 +94,9 @@ def traded(body: Body, runs: Array, sizes: tuple[float, float], rng: np.random.G
     rows = runs.reshape(-1, runs.shape[-1]).copy()
     every, first = np.arange(len(rows)), rng.integers(len(free), size=len(rows))
     up, down = free[first], free[(first + rng.integers(1, len(free), len(rows))) % len(free)]
-    size = np.exp(rng.uniform(*np.log(sizes), len(rows))) * np.minimum(span[up], span[down])
+    size = np.exp(rng.uniform(np.log(sizes[0]), np.log(sizes[1]), len(rows))) * np.minimum(
+        span[up], span[down]
+    )
     rows[every, up] += size
     rows[every, down] -= size
     return body.project(rows).reshape(runs.shape)

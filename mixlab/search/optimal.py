@@ -15,6 +15,7 @@ from .continuous import continuous_optimum, pool_size, quality_of
 from .effort import Effort, effort_of
 from .exchange import tabu_search
 from .polish import polished, settled, value_of
+from .progress import Report, reporter, steps
 from .targets import Determinant, Peak, Trace, safe_inverse
 from .task import Task
 
@@ -35,11 +36,13 @@ def optimal_design(
     replicates: bool = True,
     *,
     effort: str = "default",
+    progress: bool | Report = False,
 ) -> Design:
     """The best design of n runs found for one criterion: "D", "I", "A" or "G".
 
     `existing` holds runs already made; they count towards n and come first. `replicates=False`
     keeps every new run different from all others. `effort` is "quick", "default" or "thorough".
+    `progress=True` shows a bar; a function is called with (fraction done, stage) instead.
 
     >>> from mixlab import Region
     >>> f = Formulation(Region({"a": (0, 1), "b": (0, 1)}))
@@ -48,9 +51,16 @@ def optimal_design(
     """
     budget, name = effort_of(effort), CRITERIA[one_of(criterion, CRITERIA, "criterion")]
     task = Task(f, n, rng, existing, replicates)
-    x = optimal_runs(task, name, budget)[0]
+    with reporter(progress) as report:
+        advance = steps(report, "Exchange search", 0, 1, design_count(name, budget))
+        x = optimal_runs(task, name, budget, lambda x: advance())[0]
     quality = quality_of(task.space, task.whole(x)) if criterion == "D" else None
     return task.design(x, task.settings("exchange", criterion=criterion, effort=effort), quality)
+
+
+def design_count(criterion: str, effort: Effort) -> int:
+    """How many designs `optimal_runs` will report."""
+    return effort.chains + (0 if criterion == "g_eff" else 2 * effort.rounds)
 
 
 def optimal_runs(
@@ -79,7 +89,7 @@ class _Exchange:
         self.task, self.target, self.pool, self.effort = task, target, pool, effort
         p = task.space.p
         cost = len(pool) * (task.free + p) * (1 if isinstance(target, Determinant) else 4)
-        share = min(task.free * p / _REFERENCE_SIZE, (_REFERENCE_COST / cost) ** 0.7, 1)
+        share = min((task.free * p / _REFERENCE_SIZE) ** 0.7, (_REFERENCE_COST / cost) ** 0.7, 1)
         self.swaps = max(int(effort.swaps * share), 3 * task.free, 100)
         self.polished = int(np.clip(effort.polished * (100 / p) ** 2, 1, effort.polished))
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from .._typing import Array
 from ..criteria.runs import first_copies
 from .targets import Target, safe_inverse, swap_runs

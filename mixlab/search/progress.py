@@ -9,7 +9,7 @@ Report = Callable[[float, str], object]
 
 @contextmanager
 def reporter(progress: bool | Report) -> Iterator[Report]:
-    """Yield `report(fraction done, stage)`. The bar leaves nothing behind, and stays out of logs."""
+    """Yield `report(fraction done, stage)`. The bar leaves no trace, and stays out of logs."""
     if callable(progress):
         yield progress
         return

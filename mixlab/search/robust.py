@@ -20,7 +20,7 @@ from .effort import Effort, allowance, effort_of
 from .finalists import clearly_different, ranks, screened, spread_choice
 from .genetic import ALGORITHMS, DesignProblem, evolve, multi_objective
 from .judge import Judge
-from .optimal import optimal_runs
+from .optimal import design_count, optimal_runs
 from .progress import Report, reporter, steps
 from .task import Task
 
@@ -114,7 +114,7 @@ class RobustSearch:
         task, effort = self.task, self.effort
         criteria = list(dict.fromkeys(objective.criterion for objective in self.objectives))
         share = effort._replace(chains=max(effort.chains // len(criteria), 2))
-        count = len(criteria) * (share.chains + 2 * share.rounds)
+        count = sum(design_count(name, share) for name in criteria)
         advance = steps(self.report, "Exchange search", 0, 0.35, count)
 
         def keep(x: Array) -> None:
@@ -128,7 +128,7 @@ class RobustSearch:
 
         def compromise(job: tuple[int, Array, np.random.Generator]) -> Array:
             turn, weights, rng = job
-            starts = optimal[self.objectives[weights.argmax()].criterion]
+            starts = optimal[self.objectives[int(weights.argmax())].criterion]
             search = Compromise(task, self.objectives, weights, starts[turn % len(starts)], rng)
             search.exchange(pool, passes)
             search.ascend(15 * passes)
@@ -136,7 +136,7 @@ class RobustSearch:
 
         weightings = self._weightings(max(round(effort.compromises * self.allowance), 2))
         advance = steps(self.report, "Exchange under dosing error", 0.35, 0.6, len(weightings))
-        turns, streams = np.arange(len(weightings)) // 2, task.rng.spawn(len(weightings))
+        turns, streams = [i // 2 for i in range(len(weightings))], task.rng.spawn(len(weightings))
         in_threads(compromise, list(zip(turns, weightings, streams, strict=True)), keep)
         return [designs[0] for designs in optimal.values()] + self.found[::-1]
 

@@ -89,7 +89,7 @@ class Task:
         """Which candidates may take the place of a row."""
         if self.replicates:
             return np.ones(len(candidates), bool)
-        return ~self.close(candidates, self.whole(np.delete(x, row, axis=0))).any(axis=1)
+        return self.close(candidates, self.whole(np.delete(x, row, axis=0))).sum(axis=1) == 0
 
     def repeats_a_run(self, x: Array) -> bool:
         """Whether the new runs break `replicates=False`."""
