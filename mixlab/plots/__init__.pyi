@@ -3,4 +3,7 @@ from .precision import fds as fds
 from .precision import robustness as robustness
 from .precision import variance as variance
 from .regions import region as region
+from .responses import residuals as residuals
+from .responses import traces as traces
 from .style import METHOD_COLOURS as METHOD_COLOURS
+from .surfaces import contours as contours

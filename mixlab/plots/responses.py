@@ -1,0 +1,112 @@
+"""Draw a fit's residuals, and its response along each component."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri, stdtrit
+
+from .._typing import Array, Blends
+from ..analysis import sections
+from ..analysis.fit_notes import well_outside
+from ..analysis.fitting import Fit
+from ..analysis.measurements import blend_proportions
+from ..checks import one_of
+from ..formulation import Formulation
+from .style import BLUE, GREY, RED, colours_for, flat_axes, plain
+
+_DASHES = ("-", "--", "-.", ":")
+_MOST_NAMED = 6
+
+
+def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> Axes:
+    """Studentized residuals against "fitted", "order", "normal" quantiles, or a component.
+
+    If the model is right, 95 % of the runs lie between the dashed lines. Those beyond them carry
+    their labels. With too few runs to studentize, the plain residuals are drawn.
+    """
+    table, region = _checked(fit).diagnostics, fit.formulation.region
+    one_of(against, ("fitted", "order", "normal", *region.names), "against")
+    if not fit._solution.df:
+        raise ValueError("This fit has as many terms as runs, so it has no residuals to draw.")
+    scaled = table["studentized"].notna().any()
+    y = table["studentized" if scaled else "residual"].to_numpy()
+    x, label = _abscissa(fit, against, y)
+    limit = stdtrit(fit._solution.df - 1, 0.975) if scaled else np.inf
+    far = np.abs(y) > limit
+    ax = flat_axes(ax)
+    if against == "normal":
+        ax.axline((0, 0), slope=1 if scaled else y.std(), color=GREY, lw=1)
+    else:
+        ax.axhline(0, color=GREY, lw=1)
+        for height in (-limit, limit) if scaled else ():
+            ax.axhline(height, color=GREY, lw=1, ls="--")
+    if against == "order":
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.scatter(x, y, c=np.where(far, RED, BLUE), edgecolors="white", s=45, zorder=3)
+    for i in np.argsort(-np.abs(y))[: min(far.sum(), _MOST_NAMED)]:
+        name = plain(f"{'run' if table.index.name == 'run' else 'row'} {table.index[i]}")
+        side = -1 if x[i] > np.nanmean(x) else 1
+        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center"}
+        ax.annotate(name, (x[i], y[i]), (7 * side, 0), textcoords="offset points", **style)
+    ax.margins(0.08)
+    ax.set(xlabel=plain(label), ylabel="studentized residual" if scaled else "residual")
+    return ax
+
+
+def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:
+    region = fit.formulation.region
+    if against == "fitted":
+        return fit.diagnostics["fitted"].to_numpy(), f"fitted {fit.response}"
+    if against == "order":
+        return fit._runs.order, "order of the runs"
+    if against == "normal":
+        ranks, known = np.argsort(np.argsort(y)) + 1, np.isfinite(y).sum()
+        return ndtri((ranks - 0.375) / (known + 0.25)), "normal quantile"
+    return fit._runs.proportions[:, region.names.index(against)] * region.total, against
+
+
+def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | None = None) -> Axes:
+    """The predicted response as each component in turn grows or shrinks, to the region's edge.
+
+    Along "cox" the other components keep their ratios. Along "piepel" their amounts above their
+    lower bounds do, so no lower bound cuts a trace short. The lines cross at the blend `at`,
+    by default the middle of the region.
+    """
+    f, region = _checked(fit).formulation, fit.formulation.region
+    one_of(direction, ("cox", "piepel"), "direction")
+    body, through = region._body, reference_blend(f, at)
+    origin = body.implied[:, 0] * (direction == "piepel")
+    moving, ax = np.flatnonzero(~body.pinned), flat_axes(ax, (7.0, 4.0))
+    for count, (i, colour) in enumerate(zip(moving, colours_for(moving), strict=True)):
+        start, end = sections.trace(body, through, int(i), origin)
+        x = np.linspace(start, end, 80)
+        change, name = (x[:, i] - through[i]) * region.total, plain(region.names[i])
+        style: dict[str, Any] = {"color": colour, "lw": 2, "marker": "o", "markersize": 4}
+        dash = _DASHES[count // 8 % 4]
+        ax.plot(change, fit._surface.at(x), ls=dash, markevery=[0, -1], label=name, **style)
+    ax.axvline(0, color=GREY, lw=0.8, zorder=1)
+    ax.set_xlabel(f"change in the component's amount ({direction.title()} direction)")
+    ax.set_ylabel(plain(f"predicted {fit.response}"))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(moving) // 16)
+    return ax
+
+
+def reference_blend(f: Formulation, at: Blends) -> Array:
+    """The proportions of `at`, which must be one blend of the region; by default its middle."""
+    if f.region.dim == 0:
+        raise ValueError("This region is a single blend, so there is no surface to draw.")
+    if at is None:
+        return sections.middle(f.region)
+    x = blend_proportions(f.region, at)[0]
+    if x.size != len(f.region.names):
+        raise ValueError(f"at must be one blend, not {x.size // x.shape[-1]}.")
+    if well_outside(f, x.reshape(1, -1)).any():
+        raise ValueError("The blend given as at is outside the region. Choose one inside it.")
+    return f.region._body.project(x.ravel())
+
+
+def _checked(fit: Fit) -> Fit:
+    if not isinstance(fit, Fit):
+        raise ValueError(f"This plot takes the result of ml.fit, not a {type(fit).__name__}.")
+    return fit

@@ -1,0 +1,190 @@
+"""Draw a fitted response, or overall desirability, over a region or a slice of it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._typing import Array, Blends
+from ..analysis import sections
+from ..analysis.desirability import Goal, checked_goals, overall_desirability
+from ..analysis.fitting import Fit
+from ..checks import finite_number, unknown_name
+from ..errors import listing
+from ..geometry.region import Region
+from .responses import reference_blend
+from .style import BLUE, ORANGE, RED, flat_axes, plain, ternary_axes
+
+_RUN: dict[str, Any] = {"c": ORANGE, "s": 28, "edgecolors": "black", "lw": 0.7, "zorder": 5}
+_STAR: dict[str, Any] = {"c": RED, "s": 220, "marker": "*", "edgecolors": "white", "zorder": 6}
+_UNACCEPTABLE = "0.88"
+_IN_SLICE = 0.05  # a run is drawn if each held amount matches to within this share of its range
+_MOST_LISTED = 7
+
+
+class _Subject(NamedTuple):
+    fit: Fit
+    at: Callable[[Array], Array]
+    label: str
+    is_desirability: bool
+
+
+def contours(
+    subject: Fit | Goal | Iterable[Goal],
+    *,
+    components: Sequence[str] | None = None,
+    at: Blends = None,
+    levels: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A map of a Fit's prediction, or of the overall desirability of Goals, inside the region.
+
+    With more than three components the map is a slice: three `components` vary, by default the
+    three with most room, and the rest are held as in the blend `at`, by default the middle.
+    A full blend given as `at` is marked with a star; a dict may also give only the held amounts.
+    Dots are runs, and grey is desirability 0. Give two maps the same `levels` to compare them.
+    A region that is a line gets a curve; one tied by an equality gets ordinary axes.
+    """
+    shown = _subject(subject)
+    region = shown.fit.formulation.region
+    held = _held_amounts(region, at)
+    through = reference_blend(shown.fit.formulation, None if held else at)
+    star = through[None] if at is not None and not held else np.empty((0, len(through)))
+    if region.dim == 1:
+        return _curve(shown, star, ax)
+    if held:
+        through = sections.middle_holding(region, held)
+    free, corners = _slice(region, through, components, held)
+    x = sections.mesh(corners, 60 if shown.is_desirability else 24)
+    values = shown.at(x)
+    style = _bands(values, levels, shown.is_desirability)
+    canvas, axes = _axes(region, corners, free, ax)
+
+    def place(blends: Array) -> Array:
+        return blends[:, axes].T * region.total
+
+    canvas.fill(*place(corners), fc=_UNACCEPTABLE, ec="none", zorder=0.5)
+    bands = canvas.tricontourf(*place(x), values, cmap="viridis", **style)
+    canvas.fill(*place(corners), fill=False, ec="black", lw=1, clip_on=False)
+    runs = shown.fit._runs.proportions
+    rest = [i for i in range(len(through)) if i not in free]
+    near = np.abs(runs - through) <= _IN_SLICE * np.ptp(region._body.implied, axis=1) + 1e-9
+    for blends, marker in (runs[near[:, rest].all(axis=1)], _RUN), (star, _STAR):
+        if len(blends):
+            canvas.scatter(*place(blends), clip_on=False, **marker)
+    canvas.set_title(plain(shown.label))
+    _list_held(canvas, region, through, rest)
+    side = canvas.inset_axes((1.04, 0.3, 0.04, 0.7))
+    canvas.figure.colorbar(bands, cax=side, format="%.2f" if shown.is_desirability else None)
+    return canvas
+
+
+def _list_held(ax: Any, region: Region, through: Array, held: list[int]) -> None:
+    amounts = region._amounts(through.round(11))
+    lines = [f"{region.names[i]} {amounts[i]:.4g}" for i in held]
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED - 1 :] = [f"and {len(lines) - _MOST_LISTED + 1} more"]
+    if lines:
+        place = (-0.1, 1.06) if ax.name == "ternary" else (0.02, 0.98)
+        text = plain("\n".join(["held at", *lines]))
+        ax.annotate(text, place, xycoords="axes fraction", va="top", fontsize="small")
+
+
+def _subject(subject: Any) -> _Subject:
+    if isinstance(subject, Fit):
+        return _Subject(subject, subject._surface.at, f"predicted {subject.response}", False)
+    if not isinstance(subject, Goal | list | tuple):
+        raise ValueError(f"Give the result of ml.fit, or goals, not a {type(subject).__name__}.")
+    goals = checked_goals(subject)
+    return _Subject(goals[0].fit, partial(overall_desirability, goals), "desirability", True)
+
+
+def _held_amounts(region: Region, at: Blends) -> dict[str, float]:
+    """The amounts in `at`, if it names only some of the components."""
+    if not isinstance(at, Mapping | pd.Series) or set(region.names) <= set(at.keys()):
+        return {}
+    for name in dict(at):
+        if name not in region.names:
+            raise ValueError(f"In at, {unknown_name(name, region.names)}")
+    return {name: finite_number(amount, f"In at, {name!r}") for name, amount in at.items()}
+
+
+def _slice(
+    region: Region, through: Array, components: Sequence[str] | None, held: Iterable[str]
+) -> tuple[list[int], Array]:
+    body = region._body
+    if components is None:
+        free = sections.widest_slice(body, through, [region.names.index(name) for name in held])
+    else:
+        if isinstance(components, str) or not 3 <= len(set(components)) == len(components):
+            raise ValueError(f"components must name three components, not {components!r}.")
+        for name in components:
+            if name not in region.names:
+                raise ValueError(unknown_name(name, region.names))
+            if name in held:
+                raise ValueError(f"{name!r} cannot both vary and be held. Leave it out of at.")
+        free = [region.names.index(name) for name in components]
+    if sections.directions(body, free).shape[1] > 2:
+        raise ValueError(f"A map has room for three components, not {len(free)}. Name three.")
+    corners, area = sections.polygon(body, through, free)
+    if not area:
+        raise ValueError(
+            f"With the others held there, {listing(region.names[i] for i in free) or 'the rest'} "
+            "have no room to vary. Choose other components, or hold the others at other amounts."
+        )
+    return free, corners
+
+
+def _axes(
+    region: Region, corners: Array, free: list[int], ax: Axes | None
+) -> tuple[Any, list[int]]:
+    """A triangle zoomed to the slice or, if more than three vary, two that vary independently."""
+    if len(free) == 3:
+        amounts = corners[:, free] * region.total
+        names = [region.names[i] for i in free]
+        return ternary_axes(names, ax, lower=amounts.min(axis=0), total=amounts[0].sum()), free
+    moves, pair = corners - corners[0], list[int]()
+    for i in free:
+        if np.linalg.matrix_rank(moves[:, [*pair, i]], tol=1e-10) > len(pair):
+            pair.append(i)
+    ax = flat_axes(ax, (6.0, 4.6))
+    ax.set(xlabel=plain(region.names[pair[0]]), ylabel=plain(region.names[pair[1]]))
+    return ax, pair
+
+
+def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool) -> dict[str, Any]:
+    if levels is not None:
+        edges = np.asarray(levels, dtype=float)
+        if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
+            raise ValueError(f"levels must be two or more rising numbers, not {levels!r}.")
+        return {"levels": edges, "extend": "max" if is_desirability else "both"}
+    low, high = (0, values.max() or 1) if is_desirability else (values.min(), values.max())
+    if high - low <= 1e-9 * abs(high):  # a level surface: do not draw its rounding error
+        return {"levels": [low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100]}
+    edges = np.array(MaxNLocator(11, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    if is_desirability:
+        edges[0] = edges[1] * 1e-3
+    return {"levels": edges}
+
+
+def _curve(shown: _Subject, star: Array, ax: Axes | None) -> Axes:
+    fit, region = shown.fit, shown.fit.formulation.region
+    i, ax = int(np.argmin(region._body.pinned)), flat_axes(ax)
+    x = np.linspace(region.vertices[0], region.vertices[1], 400) / region.total
+    ax.plot(x[:, i] * region.total, shown.at(x), color=BLUE, lw=2, label=plain(shown.label))
+    if not shown.is_desirability:
+        if fit._solution.df:
+            band = fit.intervals(x)[["mean_lower", "mean_upper"]].to_numpy().T
+            label = "95 % confidence interval"
+            ax.fill_between(x[:, i] * region.total, *band, fc=BLUE, alpha=0.2, label=label)
+        runs = fit._runs
+        ax.scatter(runs.proportions[:, i] * region.total, runs.values, label="runs", **_RUN)
+        ax.legend()
+    ax.scatter(star[:, i] * region.total, shown.at(star), **_STAR)
+    name = shown.label if shown.is_desirability else fit.response
+    ax.set(xlabel=plain(region.names[i]), ylabel=plain(name))
+    return ax
