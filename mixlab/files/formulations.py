@@ -19,7 +19,7 @@ from .writing import Sheet, encode
 # A plain 0.5 under "relative tolerance" is more likely half a percent than half the dose.
 _LARGEST_PLAIN_RELATIVE = 0.2
 
-_TEMPLATE = Sheet(
+TEMPLATE = Sheet(
     "Formulation",
     ("component", "lower", "upper", "tolerance", "step", "note"),
     (
@@ -44,7 +44,7 @@ _TEMPLATE = Sheet(
 def write_template(path: FilePath, *, overwrite: bool = False) -> None:
     """Write an example formulation, as .xlsx or .csv, to edit and give to `read_formulation`."""
     target = as_path(path)
-    write_atomically(target, encode(_TEMPLATE, target), overwrite)
+    write_atomically(target, encode(TEMPLATE, target), overwrite)
 
 
 def read_formulation(

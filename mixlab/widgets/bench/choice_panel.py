@@ -1,0 +1,123 @@
+"""Step 4: choose a design on the front, and add runs that check the model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets
+
+from ...design import Design
+from ...formulation import Formulation
+from ...front import Front
+from ...plots.fronts import front as draw_front
+from ...plots.precision import fds
+from ...plots.style import CRITERION_LABELS, RED
+from ...search.extra_runs import add_runs
+from .parts import Notice, Step, dim, hint, html, labelled, png, row, show
+from .region_panel import PICTURE_WIDTH, new_axes, region_picture
+from .script import call, design_source
+from .search_panel import Found
+from .sheet_panel import seed_in
+
+_ON_FRONTS = (
+    "D-efficiency scores the design as planned; R-D10 is what nine in ten attempts reach under "
+    "dosing error. Higher is better, and no design here beats another on both."
+)
+
+
+class ChoicePanel(Step):
+    """Calls `chosen(design, source)`, with None while no design suits the formulation."""
+
+    def __init__(self, chosen: Callable[[Design | None, str], None]) -> None:
+        self._chosen, self._listing = chosen, False
+        self._f: Formulation | None = None
+        self._found: Found | None = None
+        self.design: Design | None = None
+        self.pick = ipywidgets.Select()
+        self.replicates, self.lack_of_fit = (ipywidgets.BoundedIntText(max=100) for _ in range(2))
+        for control in (self.pick, self.replicates, self.lack_of_fit):
+            control.observe(self._refresh, "value")
+        self.scores, self.runs = (
+            ipywidgets.Image(format="png", width=PICTURE_WIDTH) for _ in range(2)
+        )
+        self.words, self.notice = html(), Notice()
+        self._list = labelled("Designs on the front", self.pick, 430)
+        self._pictures = row(self.scores, self.runs, align="flex-start")
+        controls = row(
+            self._list,
+            labelled("Replicates to add, for noise", self.replicates, 180),
+            labelled("Lack-of-fit runs to add", self.lack_of_fit, 180),
+            align="flex-start",
+        )
+        super().__init__(4, "Choose a design", self.words, controls, self.notice, self._pictures)
+        show(self, False)
+
+    def offer(self, f: Formulation | None) -> None:
+        self._f = f
+        self._refresh()
+
+    def take(self, found: Found) -> None:
+        """List a new result, with its best design selected."""
+        self._found, self._listing = found, True
+        result = found.result
+        if isinstance(result, Front):
+            self.pick.options = _options(result)
+            self.pick.value, self.pick.rows = result._best_position, min(max(len(result), 2), 6)
+            usual = list(result.to_frame()) == ["d_eff", "r_d10"]
+            self.words.value = hint(_ON_FRONTS) if usual else ""
+        else:
+            self.words.value = hint(str(result.quality or "One design is best for this aim."))
+        show(self._list, isinstance(result, Front))
+        self._listing = False
+        self._refresh()
+        show(self, True)
+
+    def _refresh(self, _change: Any = None) -> None:
+        if self._found is None or self._listing:
+            return
+        self.design, source = None, ""
+        dim(self._pictures, True)
+        if self._found.result.formulation != self._f:
+            self.notice.say("This result is for other entries. Search again, or change them back.")
+        else:
+            with self.notice.instead_of_errors():
+                design, source = self._assemble(self._found)
+                self.design = design
+                self._draw(self._found.result, design)
+                dim(self._pictures, False)
+        self._chosen(self.design, source)
+
+    def _assemble(self, found: Found) -> tuple[Design, str]:
+        if isinstance(found.result, Front):
+            design = found.result[self.pick.value]
+            source = f"{found.source}\ndesign = front[{self.pick.value}]"
+        else:
+            design, source = found.result, str(found.source)
+        if found.source is None:
+            source = design_source(design)
+        extra = {"replicates": self.replicates.value, "lack_of_fit": self.lack_of_fit.value}
+        if any(extra.values()):
+            extra["rng"] = seed_in(design)
+            design = add_runs(design, **extra)
+            source += "\n" + call("design = ml.add_runs", "design", **extra)
+        return design, source
+
+    def _draw(self, result: Design | Front, design: Design) -> None:
+        ax = new_axes()
+        if isinstance(result, Front):
+            scores = result.to_frame().iloc[self.pick.value]
+            ring = {"s": 420, "facecolors": "none", "edgecolors": RED, "linewidths": 2}
+            ax.scatter(*scores.iloc[:2], label="your choice", zorder=4, **ring)
+            draw_front(result, ax=ax).set_title("The front")
+            ax.legend(markerscale=0.6)
+        else:
+            fds(design.formulation, design, ax=ax).set_title("Prediction variance: lower is better")
+        self.scores.value = png(ax)
+        self.runs.value = region_picture(design, f"The {len(design)} runs")
+
+
+def _options(front: Front) -> list[tuple[str, int]]:
+    options = []
+    for number, scores in front.to_frame().iterrows():
+        told = ", ".join(f"{CRITERION_LABELS.get(k, k)} {v:.5g}" for k, v in scores.items())
+        options.append((f"{number}: {told}{' ★ best' * (number == front._best_position)}", number))
+    return options

@@ -1,0 +1,133 @@
+"""What the panels share: their look, sentences in place of tracebacks, pictures and downloads."""
+
+import threading
+import warnings
+from base64 import b64encode
+from collections.abc import Iterator
+from contextlib import contextmanager
+from html import escape
+from io import BytesIO
+from mimetypes import guess_type
+from typing import Any
+
+import ipywidgets
+
+from ...errors import MixlabWarning
+
+STYLE = """<style>
+.mixlab-bench { max-width: 960px; }
+.mixlab-bench > * { flex-shrink: 0; }
+.mixlab-bench .widget-html-content { line-height: 1.45; min-width: 0; }
+.mixlab-bench .widget-html-content p { margin: 2px 0; }
+.mixlab-bench .widget-html-content ul { margin: 4px 0; padding-left: 20px; }
+.mixlab-bench .widget-box { overflow: visible; }
+.mixlab-step { border: 1px solid #8884; border-radius: 6px; padding: 8px 14px 12px; margin: 5px 0; }
+.mixlab-title { font-size: 1.2em; font-weight: 600; }
+.mixlab-title span { display: inline-block; width: 1.5em; line-height: 1.5em; margin-right: 8px;
+  border-radius: 50%; text-align: center; color: white; background: #0072B2; }
+.mixlab-hint { opacity: 0.7; }
+.mixlab-notice { border-left: 4px solid #E69F00; background: #E69F001A; padding: 5px 10px; }
+.mixlab-error { border-color: #D55E00; background: #D55E001A; }
+.mixlab-outdated { opacity: 0.3; }
+.mixlab-bench a.mixlab-download { display: inline-block; padding: 4px 14px; margin: 0 6px 4px 0;
+  border-radius: 3px; background: #8883; color: inherit; text-decoration: none; }
+.mixlab-bench a.mixlab-main { background: #0072B2; color: white; font-weight: 600; }
+.mixlab-bench .mod-primary { background: #0072B2; font-weight: 600; }
+.mixlab-table { max-height: 270px; overflow: auto; }
+.mixlab-table table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.mixlab-table td, .mixlab-table th { padding: 2px 10px; text-align: right; white-space: nowrap;
+  border-bottom: 1px solid #8883; }
+.mixlab-table thead th { position: sticky; top: 0; background: var(--jp-layout-color2, #EEE); }
+.mixlab-bench pre { user-select: all; overflow: auto; max-height: 400px; margin: 4px 0;
+  padding: 8px 10px; line-height: 1.35; background: #8881; }
+</style>"""
+
+# A search ends in a thread of its own, and neither matplotlib nor `warnings` can be shared.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def html(content: str = "") -> Any:
+    """A piece of HTML in which dollar signs start no formula."""
+    return ipywidgets.HTML(content).add_class("tex2jax_ignore").add_class("mathjax_ignore")
+
+
+def hint(text: str) -> str:
+    return f'<p class="mixlab-hint">{escape(text)}</p>'
+
+
+def table(frame: Any) -> str:
+    cells = frame.to_html(border=0, index=False, na_rep="", float_format="{:.10g}".format)
+    return f'<div class="mixlab-table">{cells}</div>'
+
+
+def download(label: str, name: str, content: bytes, *, main: bool = False) -> str:
+    """A link that holds the file itself, so that nothing is written where the kernel runs."""
+    kind = guess_type(name)[0] or "application/octet-stream"
+    return (
+        f'<a class="mixlab-download{" mixlab-main" * main}" download="{name}" '
+        f'href="data:{kind};base64,{b64encode(content).decode()}">{escape(label)}</a>'
+    )
+
+
+def labelled(label: str, control: Any, width: int) -> Any:
+    """The control under its label. The label is also its class, by which tests find it."""
+    control.layout.width = f"{width}px"
+    control.add_class("mixlab-" + label.split()[0].lower().strip(","))
+    return ipywidgets.VBox([html(hint(label)), control], layout={"margin": "0 10px 0 0"})
+
+
+def row(*children: Any, align: str = "flex-end") -> Any:
+    return ipywidgets.HBox(children, layout={"flex_flow": "row wrap", "align_items": align})
+
+
+def show(widget: Any, visible: object) -> None:
+    widget.layout.display = None if visible else "none"
+
+
+def dim(widget: Any, outdated: bool) -> None:
+    (widget.add_class if outdated else widget.remove_class)("mixlab-outdated")
+
+
+def png(ax: Any) -> bytes:
+    buffer = BytesIO()
+    ax.figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 1})
+    return buffer.getvalue()
+
+
+class Notice(ipywidgets.HTML):
+    """A sentence for the user; `text` is that sentence, or ""."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.add_class("tex2jax_ignore").add_class("mathjax_ignore")
+        self.say("")
+
+    def say(self, text: str, *, error: bool = False) -> None:
+        self.text = text
+        kind = "mixlab-notice" + " mixlab-error" * error
+        self.value = f'<p class="{kind}" role="status">{escape(text)}</p>' if text else ""
+        show(self, text)
+
+    @contextmanager
+    def instead_of_errors(self, *, warn: bool = True) -> Iterator[None]:
+        """Say what the block raises or warns of. A callback's traceback would reach nobody."""
+        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MixlabWarning)
+            try:
+                yield
+            except ValueError as error:
+                self.say(str(error), error=True)
+            except Exception as error:
+                self.say(f"This step failed with {error!r}. Your entries are kept.", error=True)
+            else:
+                ours = (str(w.message) for w in caught if warn and w.category is MixlabWarning)
+                self.say(" ".join(dict.fromkeys(ours)))
+
+
+class Step(ipywidgets.VBox):
+    """A numbered panel."""
+
+    def __init__(self, number: int, title: str, *children: Any) -> None:
+        heading = html(f'<div class="mixlab-title"><span>{number}</span>{title}</div>')
+        super().__init__([heading, *children])
+        self.add_class("mixlab-step")

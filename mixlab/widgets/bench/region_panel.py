@@ -1,0 +1,58 @@
+"""Step 2: the region as a picture, and what its limits imply."""
+
+import ipywidgets
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...design import Design
+from ...formulation import Formulation
+from ...plots.regions import region
+from .parts import Notice, Step, dim, hint, html, png, row, table
+
+PICTURE_WIDTH = 450
+
+
+def region_picture(subject: Formulation | Design, title: str) -> bytes:
+    """A triangle for three components, and a bar for each of more."""
+    count = len(getattr(subject, "formulation", subject).region.names)
+    ax = new_axes(max(3.4, 1.2 + 0.3 * count))
+    if count == 3:
+        ax.figure.set_layout_engine("none")  # type: ignore[union-attr]
+        ax.figure.subplots_adjust(left=0.06, right=0.94, bottom=0.14, top=0.8)
+    ax = region(subject, ax=ax)
+    ax.set_title(title)
+    return png(ax)
+
+
+def new_axes(height: float = 3.4) -> Axes:
+    """Axes that pyplot does not know of, so that no running cell shows them."""
+    return Figure((PICTURE_WIDTH / 100, height), layout="constrained").add_subplot()
+
+
+class RegionPanel(Step):
+    def __init__(self) -> None:
+        self.picture = ipywidgets.Image(format="png", width=PICTURE_WIDTH)
+        self.words, self.notice = html(), Notice()
+        self.words.layout.flex, self.words.layout.margin = "1 1 300px", "0 0 0 14px"
+        self._content = row(self.picture, self.words, align="flex-start")
+        super().__init__(2, "Check the region", self.notice, self._content)
+
+    def offer(self, f: Formulation | None) -> None:
+        """Describe `f`; without one, the last description fades."""
+        dim(self._content, True)
+        with self.notice.instead_of_errors():
+            if f is not None:
+                self.words.value = _description(f)
+                self.picture.value = region_picture(f, "The blends allowed")
+                dim(self._content, False)
+
+
+def _description(f: Formulation) -> str:
+    reach = f.region.implied_bounds.map("{:.6g}".format)
+    reach = reach.set_axis(["least possible", "most possible"], axis=1).reset_index()
+    findings = f.explain()
+    calm = hint("Every limit can be reached, and every constraint matters.")
+    size = hint(
+        f"The blends can vary in {f.region.dim} independent direction{'s' * (f.region.dim != 1)}."
+    )
+    return size + table(reach) + (findings._repr_html_() if findings else calm)

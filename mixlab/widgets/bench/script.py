@@ -1,0 +1,67 @@
+"""The Python that repeats what was done in the workbench.
+
+Text from the user enters it only through `repr`, so no name can become code.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ...design import Design
+from ...formulation import Formulation
+
+_WIDTH = 88
+
+
+def call(function: str, *arguments: Any, **options: Any) -> str:
+    """A call whose `arguments` are source text and whose `options` are values.
+
+    >>> call("ml.add_runs", "design", replicates=2)
+    'ml.add_runs(design, replicates=2)'
+    """
+    named = (_literal(value, f"{name}=") for name, value in options.items())
+    return _bracketed(f"{function}(", [*map(str, arguments), *named], ")")
+
+
+def formulation_source(f: Formulation) -> str:
+    """Statements that define `f`."""
+    region = f.region
+    bounds = dict(zip(region.names, map(tuple, region.bounds.to_numpy()), strict=True))
+    limits = {"constraints": list(region.constraints)} if region.constraints else {}
+    lines = [call("region = ml.Region", _literal(bounds), **limits, total=region.total)]
+    arguments = ["region", _literal(f.model.spec, "model=")]
+    if tolerance := f.tolerance:
+        kind = {"relative": tolerance.relative, "repair": tolerance.repair}
+        lines.append(call("tolerance = ml.Tolerance", _literal(tolerance.amounts), **kind))
+        arguments.append("tolerance=tolerance")
+    if f.step:
+        arguments.append(_literal(f.step, "step="))
+    return "\n".join([*lines, call("f = ml.Formulation", *arguments)])
+
+
+def design_source(design: Design) -> str:
+    """The runs themselves, for a design that no call would find again."""
+    roles = {"roles": list(design.roles)} if set(design.roles) != {"model"} else {}
+    runs = _literal(design.points.tolist(), "runs = ")
+    return f"{runs}\n{call('design = ml.Design', 'f', 'runs', **roles)}"
+
+
+def _literal(value: Any, start: str = "") -> str:
+    if isinstance(value, Mapping):
+        items = (_literal(item, f"{name!r}: ") for name, item in value.items())
+        return _bracketed(start + "{", items, "}")
+    if isinstance(value, tuple) and len(value) > 1:
+        return _bracketed(start + "(", map(_literal, value), ")")
+    if isinstance(value, list | tuple):
+        return _bracketed(start + "[", map(_literal, value), "]")
+    if isinstance(value, float):
+        return start + repr(float(value)).removesuffix(".0")
+    return start + repr(value)
+
+
+def _bracketed(opening: str, parts: Iterable[str], closing: str) -> str:
+    items = list(parts)
+    line = opening + ", ".join(items) + closing
+    if len(line) <= _WIDTH and "\n" not in line:
+        return line
+    body = "".join(f"\n{item}," for item in items).replace("\n", "\n    ")
+    return f"{opening}{body}\n{closing}"
