@@ -62,7 +62,7 @@ def test_draws_where_it_is_told_with_labels_and_no_formulas(kind, q):
 
 @pytest.mark.parametrize("total", [1, 100])
 def test_the_polygon_has_the_area_of_the_region(total):
-    bounds = {name: (0.1 * total, 0.6 * total) for name in "abc"}
+    bounds = dict.fromkeys("abc", (0.1 * total, 0.6 * total))
     ax = ml.plots.region(ml.Region(bounds, total=total))
     # A triangle of side 0.7 less three corners of side 0.2; the whole one has area 1/√3.
     assert polygon_area(ax.patches[0].xy) * 3**0.5 == pytest.approx(0.7**2 - 3 * 0.2**2)

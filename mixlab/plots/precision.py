@@ -40,12 +40,12 @@ def variance(
     blends = mesh(area)
     values = report.spv(f, checked, blends)
     triangle = region_axes(area, ax)
-    style = {"levels": 10} if levels is None else {"levels": levels, "extend": "max"}
+    style = {"levels": 10} if levels is None else {"levels": levels, "extend": "both"}
     bands = triangle.tricontourf(*blends.T, values, cmap="viridis", **style)
     triangle.fill(*outline(area).T, fill=False, ec="black", lw=1)
     mark_runs(triangle, checked.points)
     side = triangle.inset_axes([1.04, 0.3, 0.04, 0.7])
-    triangle.figure.colorbar(bands, cax=side).ax.set_title("SPV", fontsize="medium", y=1)
+    triangle.figure.colorbar(bands, cax=side, label="SPV")
     return triangle
 
 
@@ -139,7 +139,7 @@ def robustness(
     ax.set(xlabel="D-efficiency after dosing error", ylabel=f"simulated dosings, of {k:,}")
     ax.set_ylim(top=ax.get_ylim()[1] * (1.05 + 0.17 * min(len(named), 4)))
     ax.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False, useMathText=True)
-    ax.legend(loc="upper center", fontsize="small", frameon=True, framealpha=0.9, edgecolor="none")
+    ax.legend(loc="upper left", fontsize="small", frameon=True, framealpha=0.9, edgecolor="none")
     return ax
 
 

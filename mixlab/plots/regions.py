@@ -109,13 +109,13 @@ def _ranges(area: Region, runs: Array, ax: Axes | None) -> Axes:
     least, most = (area.implied_bounds.to_numpy().T - lower) / span
     ax.hlines(rows, 0, 1 * (upper > lower), GREY, "dotted", zorder=1)
     ax.barh(rows, most - least, 0.7, least, fc=REGION_FILL, ec=BLUE, zorder=2)
-    for row, low, high in zip(rows, lower, upper, strict=True):
+    for row, (low, high) in enumerate(zip(lower, upper, strict=True)):
         ax.text(-0.03, row, f"{low:g}", ha="right", va="center", fontsize="small")
         ax.text(1.03, row, f"{high:g}", ha="left", va="center", fontsize="small")
     if len(runs):
         # Run i stands at the same height in every bar, so equal amounts do not hide each other.
         heights = rows + np.linspace(-0.28, 0.28, len(runs) + 2)[1:-1, None]
-        style = _RUN_STYLE | {"linewidths": 0.4}
+        style: dict[str, Any] = _RUN_STYLE | {"linewidths": 0.4}
         ax.scatter(((runs - lower) / span).ravel(), heights.ravel(), s=16, **style)
     ax.set_yticks(rows, [plain(name) for name in area.names])
     ax.set_xticks([0, 1], ["lower bound", "upper bound"])

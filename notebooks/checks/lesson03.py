@@ -1,0 +1,74 @@
+"""Checks for lesson 3: prediction variance and D-efficiency."""
+
+from typing import Any
+
+import numpy as np
+
+import mixlab as ml
+
+from . import Hint, close, exercise, expect
+from .coating import COATING, REGION
+
+
+@exercise(mistakes=[39.2, 20, 4, 100])
+def runs_needed(runs: Any) -> str:
+    expect(not close(runs, 39.2), "That is the bound. The plan comes in whole sets of ten runs.")
+    expect(not close(runs, 4), "That is the number of repeats. How many runs do they make?")
+    expect(not close(runs, 20), "SPV scales the variance, so σ must be squared.")
+    expect(close(runs, 40), "The standard error is σ·√(SPV / n), and repeats leave SPV unchanged.")
+    return "With 40 runs the worst standard error is 0.99 MPa."
+
+
+@exercise(
+    mistakes=[
+        lambda design, candidates: 3,
+        lambda design, candidates: design.mean(axis=0),
+        lambda design, candidates: candidates[ml.spv(COATING, design, candidates).argmin()],
+    ]
+)
+def next_run(choose: Any) -> str:
+    candidates = REGION.extreme_vertices()
+    for seed in range(3):
+        design = REGION.sample(8, rng=seed)
+        blend = choose(design.copy(), candidates.copy())
+        expect(np.shape(blend) == (3,), "Return the blend itself, one row, and not its position.")
+        matches = np.isclose(candidates, blend).all(axis=1)
+        expect(matches.any(), "The blend must be one of the rows of candidates.")
+        matrices = [COATING.model.matrix(np.r_[design, [row]]) for row in candidates]
+        determinants = np.array([np.linalg.det(x.T @ x) for x in matrices])
+        expect(
+            matches[determinants.argmax()],
+            "Another candidate raises det M more. Where is 1 + SPV(x)/n largest?",
+        )
+    return "You chose the same blends as trying every determinant does."
+
+
+@exercise(
+    mistakes=[REGION.vertices, REGION.vertices[:5], np.eye(3)[[0, 1, 2] * 2], [[0.5, 0.3, 0.2]] * 6]
+)
+def six_runs(design: Any) -> str:
+    expect(np.shape(design) == (6, 3), "Give six rows, each with resin, filler and hardener.")
+    try:
+        checked = ml.Design(COATING, design)
+    except ValueError as error:
+        raise Hint(str(error)) from None
+    score = ml.evaluate(COATING, checked)["d_eff"]
+    grid = REGION.extreme_vertices()
+    worst = grid[ml.spv(COATING, checked, grid).argmax()].round(2).tolist()
+    expect(
+        score >= 0.25,
+        f"The D-efficiency is {score:.3f}. Your design predicts worst near {worst}: "
+        "move a run there from where the runs are crowded.",
+    )
+    return f"The D-efficiency is {score:.3f}."
+
+
+@exercise(mistakes=[1.0, 5.5, 100])
+def lattice_peak(largest: Any) -> str:
+    expect(not close(largest, 1, 0.02), "That is the unscaled variance. Multiply by n.")
+    expect(
+        close(largest, 6, 0.002),
+        "The largest SPV cannot be below the mean at the runs. Use the six lattice blends as the "
+        "design, and look at the corners and edges as well as inside.",
+    )
+    return "The largest SPV equals the number of terms, so the lattice is D-optimal."
