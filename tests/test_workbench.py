@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import mixlab as ml
+from mixlab.files.storage import to_json
 from mixlab.widgets.bench import search_panel
 from mixlab.widgets.bench.script import formulation_source
 from mixlab.widgets.bench.typed import Typed
@@ -204,6 +205,15 @@ def test_any_design_on_the_front_can_be_chosen(tmp_path, monkeypatch):
     assert bench.design == front[other] and bytes(bench._choice.scores.value) != picture
     assert "ml.robust_designs" in bench.python
     assert_python_repeats(bench, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("r_d10", "words"), [([1, 2], "25.0% in D-efficiency and 50.0% in R-D10"), ([0, 0], "Add runs")]
+)
+def test_a_front_is_summed_up_in_words(bench, r_d10, words):
+    designs = [ml.Design(PLAIN, REGION.sample(8, rng=seed)) for seed in (0, 1)]
+    upload(bench, "a.json", to_json(ml.Front(designs, {"d_eff": [4, 3], "r_d10": r_d10})))
+    assert words in bench._choice.words.value
 
 
 def test_odd_names_stay_text_everywhere(tmp_path, monkeypatch):

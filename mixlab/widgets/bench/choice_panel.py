@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets
 
 from ...design import Design
+from ...errors import listing
 from ...formulation import Formulation
 from ...front import Front
 from ...plots.fronts import front as draw_front
@@ -20,7 +21,11 @@ from .sheet_panel import seed_in
 
 _ON_FRONTS = (
     "D-efficiency scores the design as planned; R-D10 is what nine in ten attempts reach under "
-    "dosing error. Higher is better, and no design here beats another on both."
+    "dosing error. Higher is better. "
+)
+_SWAMPED = (
+    "Under these dosing errors no design found can be relied on to estimate the model. Add runs, "
+    'dose more precisely, or let a misdosed blend be "used as it was weighed".'
 )
 
 
@@ -33,7 +38,9 @@ class ChoicePanel(Step):
         self._found: Found | None = None
         self.design: Design | None = None
         self.pick = ipywidgets.Select()
-        self.replicates, self.lack_of_fit = (ipywidgets.BoundedIntText(max=100) for _ in range(2))
+        self.replicates, self.lack_of_fit = (
+            ipywidgets.BoundedIntText(max=100, continuous_update=True) for _ in range(2)
+        )
         for control in (self.pick, self.replicates, self.lack_of_fit):
             control.observe(self._refresh, "value")
         self.scores, self.runs = (
@@ -62,10 +69,11 @@ class ChoicePanel(Step):
         if isinstance(result, Front):
             self.pick.options = _options(result)
             self.pick.value, self.pick.rows = result._best_position, min(max(len(result), 2), 6)
-            usual = list(result.to_frame()) == ["d_eff", "r_d10"]
-            self.words.value = hint(_ON_FRONTS) if usual else ""
+            self.words.value = hint(_about(result))
         else:
-            self.words.value = hint(str(result.quality or "One design is best for this aim."))
+            self.words.value = hint(
+                str(result.quality or "Add runs that check the model, if you wish.")
+            )
         show(self._list, isinstance(result, Front))
         self._listing = False
         self._refresh()
@@ -105,14 +113,24 @@ class ChoicePanel(Step):
         ax = new_axes()
         if isinstance(result, Front):
             scores = result.to_frame().iloc[self.pick.value]
-            ring = {"s": 420, "facecolors": "none", "edgecolors": RED, "linewidths": 2}
-            ax.scatter(*scores.iloc[:2], label="your choice", zorder=4, **ring)
+            ax.plot(*scores.iloc[:2], "o", ms=21, mfc="none", mec=RED, mew=2, label="your choice")
             draw_front(result, ax=ax).set_title("The front")
             ax.legend(markerscale=0.6)
         else:
             fds(design.formulation, design, ax=ax).set_title("Prediction variance: lower is better")
         self.scores.value = png(ax)
         self.runs.value = region_picture(design, f"The {len(design)} runs")
+
+
+def _about(front: Front) -> str:
+    """The plot's axes magnify a short front, so its length is given in words."""
+    scores = front.to_frame()
+    if not scores.max().all():
+        return _SWAMPED
+    spreads = (1 - scores.min() / scores.max()).rename(CRITERION_LABELS)
+    length = f"These designs differ by {listing(f'{v:.1%} in {k}' for k, v in spreads.items())}."
+    usual = _ON_FRONTS * (list(scores) == ["d_eff", "r_d10"])
+    return usual + (length if len(front) > 1 else "One design is best on every count.")
 
 
 def _options(front: Front) -> list[tuple[str, int]]:

@@ -24,6 +24,10 @@ _REPAIRS = [
     ("clipped to the limits, then rescaled", "clip"),
     ("used as it was weighed", "rescale"),
 ]
+_INSTRUCTIONS = (
+    "Type over the entries, or upload a sheet (xlsx, CSV) or a saved design. The tolerance is how "
+    "far a dose may be off, and the step is the finest amount you weigh; both are optional."
+)
 _EXAMPLES = Line("name", "0", "the total", "exact", "any")
 _COLUMNS = "minmax(90px, 170px) repeat(4, minmax(50px, 80px)) 34px"
 
@@ -39,7 +43,7 @@ class Form(Step):
         self._headings = [html(f"<strong>{word}</strong>") for word in Line._fields] + [html()]
         self._grid = ipywidgets.GridBox(layout={"grid_template_columns": _COLUMNS})
         self.constraints = ipywidgets.Textarea(
-            rows=4, continuous_update=False, placeholder="a + b <= 80\nc / a >= 0.1"
+            rows=4, continuous_update=False, placeholder="for example:\na + b <= 80\nc / a >= 0.1"
         )
         self.total = ipywidgets.Text(continuous_update=False)
         self.model = ipywidgets.Dropdown(options=_MODELS)
@@ -63,7 +67,7 @@ class Form(Step):
         super().__init__(
             1,
             "Describe the formulation",
-            html(hint("Type over the entries, or upload a sheet (xlsx, CSV) or a saved design.")),
+            html(hint(_INSTRUCTIONS)),
             row(self.upload, html(link), align="flex-start"),
             self.upload_notice,
             row(

@@ -33,12 +33,15 @@ STYLE = """<style>
   border-radius: 3px; background: #8883; color: inherit; text-decoration: none; }
 .mixlab-bench a.mixlab-main { background: #0072B2; color: white; font-weight: 600; }
 .mixlab-bench .mod-primary { background: #0072B2; font-weight: 600; }
+/* The button counts the files it holds: always 0, since each is let go once it is read. */
+.mixlab-bench .widget-upload { font-size: 0; }
+.mixlab-bench .widget-upload::after { content: "Upload a file"; font-size: 13px; }
 .mixlab-table { max-height: 270px; overflow: auto; }
 .mixlab-table table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .mixlab-table td, .mixlab-table th { padding: 2px 10px; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #8883; }
 .mixlab-table thead th { position: sticky; top: 0; background: var(--jp-layout-color2, #EEE); }
-.mixlab-bench pre { user-select: all; overflow: auto; max-height: 400px; margin: 4px 0;
+.mixlab-bench pre { user-select: all; overflow: auto; max-height: 560px; margin: 4px 0;
   padding: 8px 10px; line-height: 1.35; background: #8881; }
 </style>"""
 

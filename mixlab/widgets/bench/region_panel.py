@@ -14,13 +14,14 @@ PICTURE_WIDTH = 450
 
 def region_picture(subject: Formulation | Design, title: str) -> bytes:
     """A triangle for three components, and a bar for each of more."""
-    count = len(getattr(subject, "formulation", subject).region.names)
-    ax = new_axes(max(3.4, 1.2 + 0.3 * count))
-    if count == 3:
-        ax.figure.set_layout_engine("none")  # type: ignore[union-attr]
-        ax.figure.subplots_adjust(left=0.06, right=0.94, bottom=0.14, top=0.8)
+    count = len((subject.formulation if isinstance(subject, Design) else subject).region.names)
+    if count == 3:  # a triangle's labels are not known to the automatic layout
+        ax = Figure((PICTURE_WIDTH / 100, 3.6)).add_axes((0.06, 0.14, 0.88, 0.68))
+    else:
+        ax = new_axes(max(3.4, 1.2 + 0.3 * count))
     ax = region(subject, ax=ax)
     ax.set_title(title)
+    ax.xaxis.label.set_wrap(True)  # long names leave it little room
     return png(ax)
 
 
