@@ -37,3 +37,11 @@ def pytest_make_collect_report(collector: Any) -> Generator[None, Any, Any]:
                 )
             )
     return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup() -> Generator[None, None, None]:
+    # The kernel starts here, and would show no figures with the other tests' backend.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MPLBACKEND", raising=False)
+        return (yield)

@@ -30,7 +30,7 @@ def implied_upper(function: Any) -> str:
         )
         expect(
             close(answer, truth),
-            f"With lower {lower} and upper {upper} the answer is {truth}, not {np.round(answer, 3)}."
+            f"With lower {lower} and upper {upper} the answer is {truth}."
             " Take from 1 the lower bounds of the other components only.",
         )
     return "Your bounds agree with those that mixlab finds by linear programming."
