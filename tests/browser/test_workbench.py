@@ -1,0 +1,82 @@
+"""The workbench as an analyst meets it: from an uploaded sheet to a downloaded one."""
+
+import nbformat
+import numpy as np
+import pytest
+
+import mixlab as ml
+
+pytestmark = pytest.mark.browser
+
+SHEET = """Lip balm, trial 2
+Ingredient;Min (%);Max (%);Tolerance;Step
+bees wax;15;40;0,5;0,1
+<b>$x_$;10;45;0,5;0,1
+=A1;30;70;1;0,1
+bees wax / =A1;;0,9;;
+"""
+
+
+@pytest.fixture
+def bench(lab, open_notebook):
+    cell = nbformat.v4.new_code_cell("import mixlab as ml\nml.widgets.workbench()")
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), lab.folder / "b.ipynb")
+    return open_notebook("b.ipynb").locator(".mixlab-bench")
+
+
+def upload(bench, path):
+    with bench.page.expect_file_chooser() as chooser:
+        bench.get_by_role("button", name="Upload").click()
+    chooser.value.set_files(path)
+
+
+def download(bench, label, folder):
+    with bench.page.expect_download() as started:
+        bench.get_by_role("link", name=label).click()
+    started.value.save_as(path := folder / started.value.suggested_filename)
+    return path
+
+
+def test_from_an_uploaded_sheet_to_a_downloaded_one(bench, tmp_path):
+    from playwright.sync_api import expect
+
+    sheet = tmp_path / "balm.csv"
+    sheet.write_text(SHEET.replace("45", "lots"), encoding="utf-8")
+    upload(bench, sheet)
+    expect(bench).to_contain_text("balm.csv, cell C4 ('lots')", timeout=30_000)
+    expect(bench.locator(".mixlab-box-component input").first).to_have_value("resin")
+
+    sheet.write_text(SHEET, encoding="utf-8")  # the same name, corrected
+    upload(bench, sheet)
+    expect(bench.get_by_role("cell", name="<b>$x_$")).to_be_visible(timeout=30_000)
+    bench.locator(".mixlab-effort select").select_option("quick")
+    # No Enter: the click on Search must bring the typed number with it.
+    bench.locator(".mixlab-runs input").fill("9")
+    bench.get_by_role("button", name="Search").click()
+    expect(bench).to_contain_text("9 batches of 100", timeout=240_000)
+
+    bench.locator(".mixlab-replicates input").fill("2")
+    bench.locator(".mixlab-responses input").fill("gloss")
+    bench.locator(".mixlab-batch input").fill("250")
+    runs = download(bench, "11 batches of 250", tmp_path)
+
+    f, design = ml.read_formulation(sheet), ml.load(download(bench, "Save the design", tmp_path))
+    data = ml.read_runs(runs, f).sort_index()
+    assert design.formulation == f and design.roles.count("replicate") == 2
+    assert list(data) == [*f.region.names, "gloss"] and f.region.contains(data).all()
+    np.testing.assert_allclose(data[list(f.region.names)], design.points)
+    python = download(bench, "Save the Python", tmp_path).read_text("utf-8")
+    assert python.strip() == bench.locator("pre").inner_text().strip()
+
+
+def test_stop_is_heard_during_a_search(bench):
+    from playwright.sync_api import expect
+
+    bench.locator(".mixlab-effort select").select_option("thorough")
+    bench.locator(".mixlab-runs input").fill("60")
+    bench.get_by_role("button", name="Search").click()
+    expect(bench).to_contain_text("Exchange search", timeout=240_000)
+    bench.get_by_role("button", name="Stop").click()
+    expect(bench).to_contain_text("Stopped early", timeout=240_000)
+    expect(bench.get_by_role("link", name="60 batches of 100")).to_be_visible()
