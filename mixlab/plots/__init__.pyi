@@ -1,3 +1,6 @@
+from .comparisons import method_scores as method_scores
+from .comparisons import tukey_intervals as tukey_intervals
+from .comparisons import tukey_map as tukey_map
 from .fronts import front as front
 from .precision import fds as fds
 from .precision import robustness as robustness

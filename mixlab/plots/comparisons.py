@@ -1,0 +1,86 @@
+"""Draw a comparison of search methods, from a table of scores such as `Study.scores` gives."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from ..analysis.rankings import LOWER_IS_BETTER, blocked, cell_means, checked_rows, tukey
+from .style import BLUE, CRITERION_LABELS, ORANGE, colours_for, flat_axes, plain
+
+_MARKERS = "osD^v<P*"
+_LEVELS = np.array([0.05, 0.01, 0.001])
+
+
+def _label(criterion: str) -> str:
+    return CRITERION_LABELS[criterion] + " (lower is better)" * (criterion in LOWER_IS_BETTER)
+
+
+def method_scores(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) -> Axes:
+    """Each method's score against the number of runs. With several seeds, a small dot for each."""
+    means, rows = cell_means(table, criterion), checked_rows(table, criterion)
+    ax = flat_axes(ax, (7.0, 4.0))
+    for method, colour, marker in zip(means, colours_for(means), cycle(_MARKERS)):
+        ax.plot(means[method], marker=marker, color=colour, lw=1.2, label=plain(method))
+        if len(own := rows[rows["method"] == method]) > len(means):
+            ax.scatter(own["runs"], own[criterion], 8, color=colour, alpha=0.6, linewidths=0)
+    ax.set(xticks=means.index, xlabel="runs", ylabel=_label(criterion))
+    ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False, useMathText=True)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def tukey_intervals(
+    table: pd.DataFrame, criterion: str, *, confidence: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Each method's mean, best on top, on a bar as long as Tukey's honest significant difference.
+
+    Two methods differ significantly exactly when their bars do not overlap. The best method's bar
+    is carried down as a band.
+    """
+    fit = blocked(table, criterion)
+    half = fit.honest_difference(confidence) / 2
+    colours = dict(zip(fit.means.index, colours_for(fit.means.index), strict=True))
+    means = fit.means.sort_values(ascending=criterion in LOWER_IS_BETTER, kind="stable")
+    ax = flat_axes(ax, (6.4, 1.2 + 0.35 * len(means)))
+    ax.axvspan(means.iloc[0] - half, means.iloc[0] + half, color="0.92", zorder=0)
+    for row, (method, mean) in enumerate(means.items()):
+        ax.plot([mean - half, mean + half], [row, row], color=colours[method], lw=2.5)
+        ax.plot(mean, row, "o", color=colours[method], mec="white", ms=8)
+    ax.set_yticks(range(len(means)), [plain(method) for method in means.index])
+    ax.set(ylim=(len(means) - 0.4, -0.6), xlabel=_label(criterion))
+    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False, useMathText=True)
+    ax.locator_params(axis="x", nbins=5)
+    return ax
+
+
+def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) -> Axes:
+    """Tukey's test for every pair: blue and + where the row's method is the better, else orange.
+
+    One, two or three signs stand for p below 0.05, 0.01 and 0.001.
+    """
+    pairs, methods = tukey(table, criterion), list(cell_means(table, criterion))
+    better = np.sign(pairs["difference"]) * (-1 if criterion in LOWER_IS_BETTER else 1)
+    strength = np.zeros((len(methods), len(methods)), int)
+    strength[np.triu_indices(len(methods), 1)] = better * (
+        pairs["p_value"].to_numpy()[:, None] < _LEVELS
+    ).sum(axis=1)
+    strength -= strength.T
+    ax = flat_axes(ax, (5.2, 4.6))
+    shades = [(ORANGE, a) for a in (0.9, 0.55, 0.25)] + [("0.96", 1)]
+    shades += [(BLUE, a) for a in (0.2, 0.4, 0.65)]
+    cells = np.ma.masked_where(np.eye(len(methods)), strength)
+    ax.pcolormesh(cells, cmap=ListedColormap(shades), vmin=-3.5, vmax=3.5, ec="white", lw=1.5)
+    for row, column in np.argwhere(strength):
+        signs = ("+" if strength[row, column] > 0 else "−") * abs(strength[row, column])
+        ax.text(column + 0.5, row + 0.5, signs, ha="center", va="center", fontsize="x-small")
+    middles, names = np.arange(len(methods)) + 0.5, [plain(method) for method in methods]
+    ax.set_xticks(middles, names, rotation=45, ha="right", rotation_mode="anchor")
+    ax.set_yticks(middles, names)
+    ax.set(ylim=(len(methods), 0), xlabel="against", ylabel="method")
+    ax.set_title(CRITERION_LABELS[criterion])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax

@@ -1,0 +1,99 @@
+"""The methods that Section 5 compares, behind one interface and at equal effort.
+
+The yardstick is `robust_designs`. Every other method gets the same budget of work units and pays
+for each step a price that depends only on the problem's size, so a seed repeats on any machine.
+A unit is about a millisecond where the prices were fitted; benchmarks/rivals.py checks them.
+"""
+
+from typing import Any
+
+from .._typing import Array, Seed
+from ..checks import one_of
+from ..design import Design
+from ..formulation import Formulation
+from ..front import Front
+from ..runtime import serial_blas
+from .candidates import random_start, starting_pool
+from .coordinate import LEVELS, coordinate_runs, line_count
+from .effort import effort_of
+from .fedorov import extreme_candidates, fedorov_runs
+from .polish import exchanged
+from .robust import robust_designs
+from .scalar import DESIRABILITIES, genetic_runs
+from .targets import Determinant
+from .task import Task
+
+METHODS = ("GA", "GA-AW", "GA-GW", "FD", "CX", "NSGA-II", "seeded NSGA-II")
+_NOMINAL_ONLY = ("GA", "FD", "CX")
+# Work units for a problem of size 100,000; the yardstick's time grows more slowly than the size.
+_BUDGETS = {"quick": 1_100, "default": 8_500, "thorough": 85_000}
+_GROWTH = 0.5
+
+
+def checked_task(f: Formulation, n: int, method: str, rng: Seed, effort: str) -> Task:
+    """The request, if the method can meet it. All methods search the same grid."""
+    if isinstance(method, str) and method == "DX":
+        raise ValueError('Design-Expert is not part of mixlab. Our coordinate exchange is "CX".')
+    one_of(method, METHODS, "method")
+    effort_of(effort)
+    task = Task(f, n, rng, encoded=True)
+    if f._dosing is None and method not in _NOMINAL_ONLY:
+        raise ValueError(
+            f"{method} needs tolerances, and this formulation has none above zero. Give it "
+            f"tolerance=Tolerance({{name: amount}}), or choose among {', '.join(_NOMINAL_ONLY)}."
+        )
+    return task
+
+
+@serial_blas()
+def search(f: Formulation, n: int, method: str, rng: Seed, effort: str) -> Design | Front:
+    """The front of either NSGA-II, or the one design of any other method."""
+    task = checked_task(f, n, method, rng, effort)
+    if method.endswith("NSGA-II"):
+        seeded = method != "NSGA-II"
+        return robust_designs(f, n, task.seed, effort=effort, seeded=seeded, progress=False)
+    runner = _genetic if method in DESIRABILITIES else {"FD": _fedorov, "CX": _coordinate}[method]
+    x, counts = runner(task, method, effort)
+    if not task.is_valid(x):
+        x = _rescued(task)
+    return task.design(x, task.settings(method, effort=effort, **counts))
+
+
+def _size(task: Task) -> int:
+    """The arithmetic in scoring one perturbed design."""
+    return task.n * task.space.p * (task.space.p + 80)
+
+
+def _affordable(task: Task, effort: str, price: float, least: int) -> int:
+    return max(round(_BUDGETS[effort] * (_size(task) / 1e5) ** _GROWTH / price), least)
+
+
+def _fedorov(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
+    candidates, p = extreme_candidates(task), task.space.p
+    price = 0.07 + 1.1e-7 * len(candidates) * p * (task.n + p)
+    scans = _affordable(task, effort, price, task.n)
+    return fedorov_runs(task, candidates, scans), {"candidates": len(candidates), "scans": scans}
+
+
+def _coordinate(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
+    price = task.n * (0.18 + 2.5e-7 * LEVELS * line_count(task) * task.space.p**2)
+    passes = _affordable(task, effort, price, 2)
+    return coordinate_runs(task, passes), {"passes": passes}
+
+
+def _genetic(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
+    budget = effort_of(effort)
+    if method == "GA":
+        population, per_design = budget.population, 0.07 + 3e-7 * _size(task)
+    else:  # with no front to spread over, more generations of fewer designs do better
+        population, per_design = budget.population // 2, 0.12 + 7e-6 * _size(task)
+    generations = _affordable(task, effort, 1.2 + population * per_design, 2)
+    x = genetic_runs(task, method, population, generations, sweeps=3 * budget.passes)
+    return x, {"population": population, "generations": generations}
+
+
+def _rescued(task: Task) -> Array:
+    """On a very coarse grid, rounding can merge runs until too few are left: exchange on it."""
+    pool = starting_pool(task)
+    start = pool[random_start(task, task.space.features(pool), task.rng)]
+    return exchanged(task, Determinant(), start, lambda run: pool, sweeps=1)
