@@ -46,6 +46,20 @@ def unknown_name(name: object, names: Iterable[str]) -> str:
     return f"{name!r} is not a component.{hint} The components are {known}."
 
 
+def flag(value: Any, what: str) -> bool:
+    """Return `value` as a bool; text such as "no" would otherwise count as True."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """The user's Generator, or a new one from their seed."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        return np.random.default_rng(rng)
+    return np.random.default_rng(seed_of(rng))
+
+
 def seed_of(rng: Seed) -> int:
     """A whole number that repeats a search: `rng` itself, or one drawn from it."""
     if rng is None or isinstance(rng, np.random.Generator):

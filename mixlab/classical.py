@@ -1,7 +1,8 @@
 """The textbook mixture designs, as DataFrames that `evaluate` and `compare` accept.
 
 The simplex designs are laid out in pseudo-components, so they fit any region that is a simplex
-given by lower bounds. They are plain tables, not Designs: they need not estimate a given model.
+given by lower bounds. They are plain tables, not Designs: they need not estimate a given model,
+and they ignore the weighing step.
 """
 
 from collections.abc import Iterable, Iterator
@@ -86,5 +87,5 @@ def extreme_vertices(region: Region | Formulation, centroids: Iterable[int] = ()
     """
     region = _region(region)
     asked = centroids if isinstance(centroids, Iterable) else [centroids]
-    dims = sorted({0, *asked, region.dim})
+    dims = sorted({0, *(whole_number(dim, "centroids", least=0) for dim in asked), region.dim})
     return _frame(region, np.concatenate([region.centroids(dim) for dim in dims]))

@@ -1,25 +1,24 @@
 """A design problem: the region, the model, the dosing error and the balance's step."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ._typing import Array, Blends, Seed
-from .checks import Immutable, finite_number, unknown_name, whole_number
+from .checks import Immutable, finite_number, generator, unknown_name, whole_number
 from .display import Findings, html_card
 from .errors import listing, warn
 from .geometry.limits import exact
 from .geometry.region import Region
 from .geometry.rounding import Grid
 from .model import Model
+from .size_notes import step_notes, tolerance_notes
 from .tolerance import Dosing, Draws, Tolerance
 
 Step = float | Mapping[str, float] | Iterable[float] | None
-# An error of ± this share of a range covers half of it.
-_LARGE_TOLERANCE = 0.25
 
 
 class Formulation(Immutable):
@@ -55,7 +54,7 @@ class Formulation(Immutable):
         built = Model(region, model.spec if isinstance(model, Model) else model)
         steps = _checked_steps(step, region.names)
         dosing = Dosing(region, tolerance) if tolerance else None
-        shares = [exact(size) / exact(region.total) for size in (steps or {}).values()]
+        shares = [_share(size, region.total) for size in (steps or {}).values()]
         self._set(region=region, model=built, tolerance=tolerance, _step=steps)
         self._set(_dosing=dosing if dosing and dosing.width.any() else None)
         self._set(_grid=Grid(region._body, shares) if steps else None)
@@ -70,6 +69,8 @@ class Formulation(Immutable):
     def replace(self, **changes: Any) -> "Formulation":
         """A copy with another `region`, `model`, `tolerance` or `step`."""
         parts = dict(zip(("region", "model", "tolerance", "step"), self._parts(), strict=True))
+        if unknown := [name for name in changes if name not in parts]:
+            raise ValueError(f"A Formulation has no {unknown[0]!r}; it has {listing(parts)}.")
         return Formulation(**parts | changes)
 
     def perturb(self, points: Blends, k: int, *, rng: Seed = None) -> Array:
@@ -77,34 +78,20 @@ class Formulation(Immutable):
 
         With the same seed these are the copies that `evaluate` scores. One blend gives (k, q).
         """
-        x = self.region._proportions(getattr(points, "points", points))
+        x = self.region._proportions(points)
         rows = x.reshape(-1, x.shape[-1])
-        draws = Draws(np.random.default_rng(rng)).first(whole_number(k, "k"), rows.shape)
+        draws = Draws(generator(rng)).first(whole_number(k, "k"), rows.shape)
         made = self._dosing.apply(rows, draws) if self._dosing else rows + 0 * draws
         return self.region._amounts(made.reshape(k, *x.shape))
 
     def explain(self) -> Findings:
         """What `Region.explain` finds, dropped terms, and tolerances or steps that are large."""
-        notes = [*self.region.explain(), self.model._dropped_note(), *self._size_notes()]
+        notes = [*self.region.explain(), self.model._dropped_note()]
+        if self.tolerance:
+            notes += tolerance_notes(self.region, self.tolerance)
+        if self._grid:
+            notes += step_notes(self.region, self._grid)
         return Findings(filter(None, notes))
-
-    def _size_notes(self) -> Iterator[str]:
-        for name, (lower, upper) in self.region.implied_bounds.iterrows():
-            if not (span := upper - lower):
-                continue
-            if self.tolerance:
-                error = self.tolerance.amounts.get(name, 0)
-                error *= upper if self.tolerance.relative else 1
-                if error >= _LARGE_TOLERANCE * span * (1 - 1e-9):
-                    yield (
-                        f"The tolerance of {name}, ±{error:.6g}, is {error / span:.0%} of its "
-                        f"range ({lower:.6g} to {upper:.6g}): dosing error will blur its effect."
-                    )
-            if self._step and self._step[name] > span / 2 * (1 + 1e-9):
-                yield (
-                    f"The step of {name}, {self._step[name]:.6g}, leaves it fewer than three "
-                    f"levels between {lower:.6g} and {upper:.6g}."
-                )
 
     def _parts(self) -> tuple[Any, ...]:
         return self.region, self.model, self.tolerance, self._step
@@ -146,6 +133,13 @@ def require_formulation(f: Any) -> None:
             f"The first argument must be a Formulation, not a {type(f).__name__}. "
             "Make one with Formulation(region)."
         )
+
+
+def _share(step: float, total: float) -> Fraction:
+    """The step as an exact share of the total; 1/3 arrives as 0.333333333333333."""
+    share = exact(step) / exact(total)
+    simple = share.limit_denominator(100_000)
+    return simple if abs(simple - share) < 1e-14 * share else share
 
 
 def _checked_steps(step: Any, names: tuple[str, ...]) -> dict[str, float] | None:

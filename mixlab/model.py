@@ -32,6 +32,8 @@ class Model(Immutable):
 
     def __init__(self, region: Region, spec: str | Iterable[str]) -> None:
         names, q = region.names, len(region.names)
+        if isinstance(spec, set | frozenset):
+            raise ValueError("Give the model's terms as a list: a set has no fixed order.")
         if isinstance(spec, str) or not isinstance(spec, Iterable):
             asked = list(terms_of_order(spec, q))
         else:
@@ -93,7 +95,7 @@ class Model(Immutable):
         return self.spec, self.terms
 
     def _summary(self) -> str:
-        kind = self.spec.replace("_", " ") if isinstance(self.spec, str) else "chosen"
+        kind = self.spec.replace("_", " ") if isinstance(self.spec, str) else "custom"
         return f"{kind} model with {len(self.terms)} terms"
 
     def _dropped_note(self) -> str:

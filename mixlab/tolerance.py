@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._typing import Array
-from .checks import Immutable, finite_number, one_of, unknown_name
+from .checks import Immutable, finite_number, flag, one_of, unknown_name
 from .display import html_card
 from .geometry.limits import exact
 from .geometry.region import Region
@@ -40,6 +40,7 @@ class Tolerance(Immutable):
     ) -> None:
         if not isinstance(amounts, Mapping | pd.Series):
             raise ValueError(f"Give tolerances by name, as {{name: amount, ...}}, not {amounts!r}.")
+        relative = flag(relative, "relative")
         checked = {k: finite_number(v, f"The tolerance of {k!r}") for k, v in amounts.items()}
         for name, amount in checked.items():
             if amount < 0:
@@ -49,7 +50,7 @@ class Tolerance(Immutable):
                     f"The relative tolerance of {name!r} is {amount:g}. It is a share of the "
                     "amount and must be below 1: write 0.01 for 1 %."
                 )
-        self._set(_amounts=checked, relative=bool(relative))
+        self._set(_amounts=checked, relative=relative)
         self._set(repair=one_of(repair, REPAIRS, "repair"))
 
     @property

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Blends, Seed
-from ..checks import read_only, whole_number
+from ..checks import generator, read_only, whole_number
 from ..display import html_card
 from ..errors import warn
 from ..formulation import Formulation
 from ..runtime import serial_blas
 from ..tolerance import Draws
-from .runs import feasible_runs, why_singular
+from .runs import check_totals, feasible_runs, why_singular
 from .scores import REPORT_DRAWS, bootstrap_interval, nominal_score, perturbed_scores
 from .space import NOMINAL, space_of
 
@@ -68,7 +68,7 @@ def evaluate(
     >>> evaluate(f, [[1, 0], [0, 1]])[["d_eff", "g_eff", "max_spv"]].round(6).to_dict()
     {'d_eff': 50.0, 'g_eff': 100.0, 'max_spv': 2.0}
     """
-    k, draws = whole_number(k, "k"), Draws(np.random.default_rng(rng))
+    k, draws = whole_number(k, "k"), Draws(generator(rng))
     return _with_caveat(f, pd.Series(_seven(f, _scorable(f, design), k, draws), index=CRITERIA))
 
 
@@ -79,7 +79,7 @@ def compare(
     """The seven criteria, a row for each named design, with R-D10 on common draws."""
     if not isinstance(designs, Mapping) or not designs:
         raise ValueError('Name the designs to compare: {"mine": a, "theirs": b}.')
-    k, draws = whole_number(k, "k"), Draws(np.random.default_rng(rng))
+    k, draws = whole_number(k, "k"), Draws(generator(rng))
     checked = []
     space_of(f)
     for name, design in designs.items():
@@ -95,6 +95,7 @@ def compare(
 def spv(f: Formulation, design: Blends, x: Blends) -> Array:
     """The design's scaled prediction variance, n f(x)ᵀ (XᵀX)⁻¹ f(x), at (..., q) blends."""
     runs, space, where = _scorable(f, design), space_of(f), f.region._proportions(x)
+    check_totals(f.region, where)
     if runs is None:
         return np.full(where.shape[:-1], np.inf)
     variance = space.variance(space.inverse(runs), where.reshape(-1, where.shape[-1]))
@@ -134,7 +135,7 @@ class Robustness:
 @serial_blas()
 def r_d10(f: Formulation, design: Blends, *, k: int = REPORT_DRAWS, rng: Seed = None) -> Robustness:
     """The D-efficiency that nine in ten simulated dosings of the design exceed (Section 3)."""
-    k, draws = whole_number(k, "k"), Draws(np.random.default_rng(rng))
+    k, draws = whole_number(k, "k"), Draws(generator(rng))
     x = _scorable(f, design)
     scores = np.zeros(k) if x is None else perturbed_scores(f, x, "d_eff", k, draws)
     return Robustness(float(np.percentile(scores, 10)), read_only(scores))

@@ -21,8 +21,6 @@ def check_run_limit(n: int) -> None:
 
 def feasible_runs(region: Region, runs: Blends) -> Array:
     """The runs as (n, q) amounts. Rows off by rounding only are mended; other misses are named."""
-    if hasattr(runs, "formulation") and hasattr(runs, "points"):  # a Design, maybe in another unit
-        runs = runs.to_frame() * (region.total / runs.formulation.region.total)
     amounts = region._array(runs) + 0.0
     if amounts.ndim != 2 or not len(amounts):
         raise ValueError(f"A design is a table with a row for each run, not shape {amounts.shape}.")
@@ -61,6 +59,15 @@ def _half_last_digit(amounts: Array) -> Array:
         short = np.isclose(amounts, amounts.round(decimals), rtol=1e-13, atol=1e-13).all(axis=1)
         half[short] = 0.5 * 10.0**-decimals
     return half
+
+
+def check_totals(region: Region, x: Array) -> None:
+    """Refuse (..., q) proportions that miss the total by more than rounding: a wrong unit."""
+    sums = x.sum(axis=-1).ravel()
+    if len(bad := np.flatnonzero(np.abs(sums - 1) > _MOST_OFF_TOTAL)):
+        raise ValueError(
+            f"Blend {bad[0] + 1} sums to {sums[bad[0]] * region.total:.6g}, not {region.total:g}."
+        )
 
 
 def first_copies(region: Region, x: Array, share: float = 1e-6) -> Array:

@@ -39,7 +39,7 @@ def _fewest_in_conflict(program: Program) -> list[Limit]:
         bounds=Bounds(0, 1),
         options={"node_limit": 500},
     )
-    chosen = [] if result.x is None else np.unique(source[result.x[m:] > 0.5])
+    chosen = [] if result.x is None else np.unique(source[result.x[m:] > 0.5]).tolist()
     return [program.limits[i] for i in chosen]
 
 
@@ -52,10 +52,11 @@ def describe_conflict(program: Program, total: float) -> str:
 
     fewest = _fewest_in_conflict(program)
     culprits = irreducible(fewest if fewest and conflicts(fewest) else program.limits, conflicts)
+    maybe_percent = total == 1 and any(abs(limit.bound) > 1 for limit in program.limits)
     return (
         f"No blend that sums to {total:g} can meet {_texts(culprits)}: the shortfall is "
         f"{Program(culprits).shortfall() * total:.6g}. Loosen or remove one of these limits"
-        + (", or set total= if the amounts are not proportions." if total == 1 else ".")
+        + (", or set total= if the amounts are not proportions." if maybe_percent else ".")
     )
 
 

@@ -40,7 +40,7 @@ def shortened(basis: Array, scale: Array) -> Array:
     """The same lattice with short, nearly orthogonal rows (Lenstra, Lenstra and Lovász)."""
     basis, k = basis.copy(), 1
     while k < len(basis):
-        triangle = np.linalg.qr((basis[: k + 1].astype(float) * scale).T, mode="r")
+        triangle = np.asarray(np.linalg.qr((basis[: k + 1].astype(float) * scale).T, mode="r"))
         for j in reversed(range(k)):
             times = round(triangle[j, k] / triangle[j, j])
             basis[k] -= times * basis[j]

@@ -1,18 +1,20 @@
 """The feasible blends of a mixture, in the user's own names and unit."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from contextlib import redirect_stdout
 from functools import cached_property
 from io import StringIO
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Blends, Seed
-from ..checks import Immutable, finite_number, read_only, whole_number
+from ..checks import Immutable, finite_number, generator, read_only, whole_number
 from ..display import Findings, html_card
-from ..errors import LimitError, listing
+from ..errors import LimitError, listing, warn
 from .body import Body, tidy
 from .diagnosis import describe_conflict, describe_limits
 from .faces import Faces
@@ -57,6 +59,11 @@ class Region(Immutable):
         interior = program.interior()
         if interior is None:
             raise ValueError(describe_conflict(program, total))
+        if total == 1 and (high := [name for name, pair in checked.items() if pair[1] > 1]):
+            warn(
+                f"The upper bound of {high[0]!r} is above the total of 1. If the bounds are "
+                "percentages, add total=100."
+            )
         body = Body(program, *interior)
         self._set(names=tuple(checked), constraints=texts, total=total, dim=body.dim)
         self._set(_bounds=tuple(checked.values()), _body=body, _faces=Faces(body))
@@ -88,7 +95,7 @@ class Region(Immutable):
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Uniformly distributed blends, shape (n, q)."""
-        points = self._body.sample(whole_number(n, "n", least=0), np.random.default_rng(rng))
+        points = self._body.sample(whole_number(n, "n", least=0), generator(rng))
         return self._amounts(points)
 
     def contains(self, x: Blends) -> Any:
@@ -120,8 +127,13 @@ class Region(Immutable):
         The coordinates are the amounts of the first `dim` components that can vary independently:
         for most regions, all but the last.
         """
+        # On import it complains that an optional solver is missing.
+        logger = logging.getLogger("polytope")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
         with redirect_stdout(StringIO()):
             import polytope
+        logger.setLevel(level)
 
         body = self._body
         kept: list[int] = []
@@ -152,6 +164,14 @@ class Region(Immutable):
 
     def _array(self, x: Blends) -> Array:
         """A finite (..., q) array; labelled input is matched by name."""
+        if isinstance(x, str | PathLike):
+            raise ValueError(
+                f"Expected blends, not the text {str(x)!r}; read files with read_runs."
+            )
+        if isinstance(x, Immutable) and (source := getattr(x, "formulation", None)):
+            if not hasattr(x, "points") or not hasattr(x, "to_frame"):
+                raise ValueError("A Front holds several designs; pick one, such as front.best.")
+            x = x.to_frame() * (self.total / source.region.total)  # a Design, in its own unit
         if isinstance(x, pd.DataFrame | pd.Series | Mapping):
             labels = list(x.keys())
             if missing := [name for name in self.names if name not in labels]:
@@ -202,6 +222,11 @@ def _numbers(values: Any, what: str) -> Array:
 
 
 def _checked_bounds(bounds: Any) -> dict[str, tuple[float, float]]:
+    if isinstance(bounds, pd.DataFrame) and list(bounds) == ["lower", "upper"]:
+        if bounds.index.has_duplicates:
+            name = bounds.index[bounds.index.duplicated()][0]
+            raise ValueError(f"The name {name!r} is repeated; give each component its own.")
+        bounds = dict(zip(bounds.index, bounds.to_numpy(), strict=True))
     if not isinstance(bounds, Mapping) or len(bounds) < 2:
         raise ValueError("Give at least two components, as {name: (lower, upper), ...}.")
     if len(bounds) > MAX_COMPONENTS:

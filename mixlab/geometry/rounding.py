@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import combinations
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ class Grid:
         self.scale = self.step / np.where(body.pinned, 1, np.ptp(body.implied, axis=1))
         solution, basis = lattice[0], shortened(lattice[1], self.scale)
         self.basis = basis.astype(float)
+        # The fewest steps by which each component can change while the total holds.
+        self.strides = [gcd(*map(int, column)) for column in basis.T]
         self._to_basis = self.scale[:, None] * np.linalg.pinv(self.basis * self.scale)
         for _ in range(3):  # the first solution may be too large for one pass in floats
             gap = (body.centre / self.step - solution.astype(float)) @ self._to_basis

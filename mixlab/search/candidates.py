@@ -11,6 +11,8 @@ from .task import Task
 
 # Candidates more alike than this would let a tabu search idle by swapping one for the other.
 _ALIKE = 0.99
+# If rounding moves a blend this far in round coordinates, the best grid blends may lie elsewhere.
+_COARSE = 0.2
 
 
 def starting_pool(task: Task, interior: bool = False) -> Array:
@@ -22,10 +24,19 @@ def starting_pool(task: Task, interior: bool = False) -> Array:
         pulled = best[task.rng.integers(len(best), size=size // 3)]
         pulled += task.rng.uniform(0, 0.5, (len(pulled), 1)) * (body.centre - pulled)
         best = np.r_[best[: size // 2], [body.centre], pulled, inner, best[size // 2 :]]
-    pool = thinned(task, task.snap(best[: 2 * size]))[:size]
+    snapped = task.snap(best := best[: 2 * size])
+    if np.abs(body.to_round(snapped) - body.to_round(best)).max() > _COARSE:
+        others = np.r_[body.boundary_sample(size, task.rng), body.sample(size, task.rng)]
+        snapped = _spread(task, np.r_[snapped, task.snap(others)], 2 * size)
+        if not interior:
+            inverse = np.linalg.inv(continuous_optimum(space).information)
+            snapped = snapped[np.argsort(-space.variance(inverse, snapped))]
+        snapped = snapped[: 2 * size]
+    pool = thinned(task, snapped)[:size]
     if not _is_enough(task, pool):
         spare = task.snap(np.r_[inner, body.sample(4 * task.n, task.rng)])
-        pool = _grown(task, np.r_[pool, spare], max(size, 2 * task.n))
+        size = max(size, 2 * task.n)
+        pool = _checked(task, _spread(task, np.r_[pool, spare], size)[:size])
     return pool
 
 
@@ -34,17 +45,24 @@ def _is_enough(task: Task, pool: Array) -> bool:
     return roomy and task.space.rank(task.whole(pool)) == task.space.p
 
 
-def _grown(task: Task, pool: Array, size: int) -> Array:
-    """Add grid neighbours until there are enough, or say why the grid is too coarse."""
+def _spread(task: Task, pool: Array, size: int) -> Array:
+    """Add grid neighbours until there are `size` different blends, or no more."""
     pool = _distinct(pool)
     while task.grid and len(pool) < size:
         before = len(pool)
         pool = _distinct(np.concatenate([pool, *map(task.grid.neighbours, pool)]))
         if len(pool) == before:
             break
-    pool = pool[:size]
+    return pool
+
+
+def _checked(task: Task, pool: Array) -> Array:
+    """The pool, or why the grid is too coarse for the task."""
     if reason := why_singular(task.space, task.whole(pool)):
-        raise ValueError(f"The weighing grid {reason}. Use a finer step or a simpler model.")
+        raise ValueError(
+            f"The weighing grid {reason}. Use a simpler model or a finer step; a component can "
+            "change only as finely as another can make up for it."
+        )
     pool = _separated(task, pool)
     if not task.replicates and len(pool) < task.free:
         raise ValueError(

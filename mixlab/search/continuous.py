@@ -22,6 +22,7 @@ class ContinuousOptimum(NamedTuple):
     points: Array  # by falling variance: the support comes first
     information: Array
     ceiling: float
+    listed: bool  # whether the search could start from all vertices, edges and 2-faces
 
 
 def pool_size(space: Space) -> int:
@@ -57,7 +58,7 @@ def continuous_optimum(space: Space) -> ContinuousOptimum:
     climbed = space.variance(inverse, space.variance_peaks(inverse, points[: 2 * p], steps=30))
     worst = max(climbed.max(), space.max_variance(inverse))
     ceiling = space.d_efficiency(np.linalg.slogdet(information)[1], 1) * worst / p
-    return ContinuousOptimum(points, information, float(ceiling))
+    return ContinuousOptimum(points, information, float(ceiling), listed is not None)
 
 
 def _reweighted(g: Array, weights: Array) -> Array:

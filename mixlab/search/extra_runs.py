@@ -30,7 +30,7 @@ def add_runs(
     if not isinstance(design, Design):
         raise ValueError(
             f"The first argument must be a Design, not a {type(design).__name__}. "
-            "Make one with Design(f, runs)."
+            "Pick one from a front, such as front.best, or make one with Design(f, runs)."
         )
     replicates = whole_number(replicates, "replicates", least=0)
     lack_of_fit = whole_number(lack_of_fit, "lack_of_fit", least=0)
@@ -66,7 +66,7 @@ def _gap_fillers(task: Task, count: int) -> Array:
     for _ in range(count):
         if taken.all():
             raise ValueError(
-                f"The weighing grid leaves only {len(chosen)} unused blends for {count} "
+                f"The weighing grid has unused blends for {len(chosen)} of the {count} "
                 "lack-of-fit runs. Use a finer step, or ask for fewer."
             )
         best = np.where(taken, np.inf, np.minimum(distances, nearest).sum(axis=1)).argmin()

@@ -52,15 +52,26 @@ def optimal_design(
     budget, name = effort_of(effort), CRITERIA[one_of(criterion, CRITERIA, "criterion")]
     task = Task(f, n, rng, existing, replicates)
     with reporter(progress) as report:
-        advance = steps(report, "Exchange search", 0, 1, design_count(name, budget))
+        advance = steps(report, "Exchange search", 0, 1, design_count(task, name, budget))
         x = optimal_runs(task, name, budget, lambda x: advance())[0]
     quality = quality_of(task.space, task.whole(x)) if criterion == "D" else None
     return task.design(x, task.settings("exchange", criterion=criterion, effort=effort), quality)
 
 
-def design_count(criterion: str, effort: Effort) -> int:
+def _chains_and_rounds(task: Task, criterion: str, effort: Effort) -> tuple[int, int]:
+    chains, rounds = effort.chains, effort.rounds
+    if not continuous_optimum(task.space).listed:
+        # A pool drawn at random lacks most good blends: fresh candidates beat fresh starts.
+        chains, rounds = max(chains // 4, 2), 2 * rounds
+    if criterion == "g_eff":  # many local optima, and restarts are cheap in a small problem
+        return chains * int(np.clip(_REFERENCE_SIZE / (4 * task.free * task.space.p), 1, 4)), 0
+    return chains, rounds
+
+
+def design_count(task: Task, criterion: str, effort: Effort) -> int:
     """How many designs `optimal_runs` will report."""
-    return effort.chains + (0 if criterion == "g_eff" else 2 * effort.rounds)
+    chains, rounds = _chains_and_rounds(task, criterion, effort)
+    return chains + 2 * rounds
 
 
 def optimal_runs(
@@ -68,8 +79,9 @@ def optimal_runs(
 ) -> list[Array]:
     """The new runs of each chain's design, best first; `found` hears of each as it comes."""
     pool = starting_pool(task, interior=criterion != "d_eff")
+    chains, rounds = _chains_and_rounds(task, criterion, effort)
     if criterion == "g_eff":
-        return _minimax_runs(task, pool, effort, found)
+        return _minimax_runs(task, pool, effort._replace(chains=chains), found)
     target = Determinant() if criterion == "d_eff" else Trace(task.space.weight(criterion))
     search = _Exchange(task, target, pool, effort)
 
@@ -77,8 +89,8 @@ def optimal_runs(
         designs = in_threads(step, task.rng.spawn(count), found)
         return sorted(designs, key=lambda x: -value_of(task, target, x))
 
-    designs = ranked(search.chain, effort.chains)
-    for _ in range(effort.rounds):
+    designs = ranked(search.chain, chains)
+    for _ in range(rounds):
         designs[0] = ranked(partial(search.refined, designs[0]), 2)[0]
     designs[0] = settled(task, target, polished(task, target, designs[0][None], 300)[0], designs[0])
     return designs
@@ -89,9 +101,10 @@ class _Exchange:
         self.task, self.target, self.pool, self.effort = task, target, pool, effort
         p = task.space.p
         cost = len(pool) * (task.free + p) * (1 if isinstance(target, Determinant) else 4)
-        share = min((task.free * p / _REFERENCE_SIZE) ** 0.7, (_REFERENCE_COST / cost) ** 0.7, 1)
+        share = min((task.free * p / _REFERENCE_SIZE) ** 0.7, (_REFERENCE_COST / cost) ** 0.5, 1)
         self.swaps = max(int(effort.swaps * share), 3 * task.free, 100)
         self.polished = int(np.clip(effort.polished * (100 / p) ** 2, 1, effort.polished))
+        self.kicked = min(effort.polished * _REFERENCE_SIZE // (2 * task.free * p), 60)
 
     def chain(self, rng: np.random.Generator) -> Array:
         """A design from a random start."""
@@ -101,18 +114,26 @@ class _Exchange:
     def refined(self, x: Array, rng: np.random.Generator) -> Array:
         """A design no worse than x, from candidates made for it."""
         task, size = self.task, pool_size(self.task.space)
-        # Where the candidates were never listed, new ones matter most.
         fresh = promising_swaps(task, x, min(size, task.space.p**2 // 5 + 20), rng)
         pool = thinned(task, np.r_[x, fresh, self.pool], len(x))[: size + len(x)]
-        return self.walked(pool, np.arange(len(x)), max(self.swaps // 5, 100), rng)
+        swaps = self.swaps // (5 if continuous_optimum(task.space).listed else 2)
+        return self.walked(pool, np.arange(len(x)), max(swaps, 100), rng)
+
+    def with_a_new_run(self, x: Array, pool: Array, rng: np.random.Generator) -> Array:
+        """Variants of x. The pool is coarse, so its best design need not polish best."""
+        variants, rows = np.tile(x, (self.kicked, 1, 1)), rng.integers(len(x), size=self.kicked)
+        variants[np.arange(self.kicked), rows] = rng.choice(pool, self.kicked)
+        return variants
 
     def walked(self, pool: Array, start: Array, swaps: int, rng: np.random.Generator) -> Array:
         task, target = self.task, self.target
         found = tabu_search(task, target, task.space.features(pool), start, swaps, rng)
         designs = pool[np.array(found[: self.polished])]
+        designs = np.r_[designs, self.with_a_new_run(designs[0], pool, rng)]
         moved = polished(task, target, designs, 30)
         best = int(np.argmax([value_of(task, target, x) for x in moved]))
-        x = settled(task, target, moved[best], designs[best])
+        before = designs[best] if task.is_valid(designs[best]) else designs[0]
+        x = settled(task, target, polished(task, target, moved[[best]], 30)[0], before)
         return max(designs[0], x, key=lambda x: value_of(task, target, x))
 
 
@@ -135,7 +156,10 @@ def _minimax_runs(task: Task, pool: Array, effort: Effort, found: Found) -> list
             designs.append(pool[chosen])
             shift = peak.value_and_weight(inverse_of(pool[chosen]))[1]
             weight = 0.8 * weight + 0.2 * shift / np.trace(shift)
-        x = before = max(designs, key=lambda x: value_of(task, peak, x))
+        before = max(designs, key=lambda x: value_of(task, peak, x))
+        starts = np.r_[designs, search.with_a_new_run(before, pool, rng)[: search.kicked // 4]]
+        moved = polished(task, peak, starts, 15) if search.kicked > 20 else [before]
+        x = max(moved, key=lambda x: value_of(task, peak, x))
         points = np.empty((0, x.shape[1]))
         for power in 10, 30, 100, 300, 1000:
             starts = np.r_[space.highest_points(inverse_of(x), 100), x]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Blends, Seed
-from ..checks import one_of, whole_number
+from ..checks import flag, one_of, whole_number
 from ..criteria.scores import REPORT_DRAWS, Objective, objective_scores, read_objective
 from ..design import Design
+from ..errors import warn
 from ..formulation import Formulation
 from ..front import Front
 from ..runtime import in_threads, serial_blas
@@ -69,7 +70,7 @@ def robust_designs(
         ),
         generations=whole_number(generations, "generations", least=0),
     )
-    settings = task.settings(algorithm, effort=effort, seeded=bool(seeded))
+    settings = task.settings(algorithm, effort=effort, seeded=flag(seeded, "seeded"))
     settings |= {"population": budget.population, "generations": budget.generations}
     settings["objectives"] = [goal.name for goal in goals]
     with reporter(progress) as report:
@@ -114,7 +115,7 @@ class RobustSearch:
         task, effort = self.task, self.effort
         criteria = list(dict.fromkeys(objective.criterion for objective in self.objectives))
         share = effort._replace(chains=max(effort.chains // len(criteria), 2))
-        count = sum(design_count(name, share) for name in criteria)
+        count = sum(design_count(task, name, share) for name in criteria)
         advance = steps(self.report, "Exchange search", 0, 0.35, count)
 
         def keep(x: Array) -> None:
@@ -209,6 +210,11 @@ class RobustSearch:
             )
             advance()
         scores, errors = np.swapaxes(results, 0, 1)
+        if lost := [name for name, best in zip(names, scores.max(axis=0), strict=True) if not best]:
+            warn(
+                f"{lost[0]} is 0 for every design found: dosing error often leaves the runs unable "
+                "to estimate the model. Add runs, or see the formulation's explain()."
+            )
         kept = clearly_different(scores, errors)
         rows = np.concatenate([np.empty((0, len(names) + 2)), *self.history])
         history = pd.DataFrame(rows, columns=["generation", *names, "rank"])

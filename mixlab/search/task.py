@@ -1,5 +1,6 @@
 """What every search is asked: n runs for a formulation, some of them perhaps already made."""
 
+from collections.abc import Sized
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Blends, Seed
-from ..checks import seed_of, whole_number
+from ..checks import flag, seed_of, whole_number
 from ..criteria.runs import check_run_limit, feasible_runs
 from ..criteria.space import space_of
 from ..design import Design, Quality
@@ -34,13 +35,14 @@ class Task:
         encoded: bool = False,
     ) -> None:
         self.f, self.space, self.n = f, space_of(f), whole_number(n, "The number of runs")
-        self.body, self.replicates, self.seed = self.space.body, bool(replicates), seed_of(rng)
+        self.body, self.seed = self.space.body, seed_of(rng)
+        self.replicates = flag(replicates, "replicates")
         self.rng = np.random.default_rng([self.seed, _SEARCH_STREAM])
         check_run_limit(self.n)
         if self.body.dim == 0:
             raise ValueError("The limits leave a single blend, so there is nothing to design.")
         self.existing = np.empty((0, len(f.region.names)))
-        if existing is not None and len(existing):
+        if existing is not None and not (isinstance(existing, Sized) and len(existing) == 0):
             self.existing = feasible_runs(f.region, existing)
         self.fixed = self.existing / f.region.total
         self.free = self.n - len(self.fixed)
