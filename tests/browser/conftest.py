@@ -1,0 +1,119 @@
+"""Real JupyterLab in Chromium, on a copy of the notebooks."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+COURSE = Path(__file__).parents[2] / "notebooks"
+# Generous, since a first run compiles the kernels.
+RUN_TIMEOUT_MS = 240_000
+
+_SETTINGS = {
+    # Every cell must be in the page, not only those in view.
+    "notebook-extension/tracker": {"windowingMode": "none", "kernelShutdown": True},
+    "docmanager-extension/plugin": {"autosave": False},
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+
+
+@dataclass
+class Lab:
+    url: str
+    token: str
+    folder: Path
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """A server on localhost that shares no files or settings with the user's own."""
+    home, token = tmp_path_factory.mktemp("jupyter"), secrets.token_hex(16)
+    folder = shutil.copytree(COURSE, home / "notebooks", ignore=shutil.ignore_patterns(".*"))
+    for name, settings in _SETTINGS.items():
+        path = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(settings))
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"} | {
+        "JUPYTER_TOKEN": token,
+        "JUPYTER_CONFIG_DIR": str(home / "config"),
+        "JUPYTER_DATA_DIR": str(home / "data"),
+        "JUPYTER_RUNTIME_DIR": str(home / "runtime"),
+        "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
+        "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
+        "IPYTHONDIR": str(home / "ipython"),
+    }
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
+    options += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    log = home / "server.log"
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options],
+            cwd=folder,
+            env=environment,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+        )
+    try:
+        yield Lab(_address(server, home / "runtime", log), token, folder)
+    finally:
+        server.terminate()
+        try:
+            server.wait(30)
+        except subprocess.TimeoutExpired:
+            server.kill()
+
+
+def _address(server, runtime, log):
+    deadline = time.monotonic() + 90
+    while time.monotonic() < deadline and server.poll() is None:
+        if "is running at" in log.read_text():
+            return json.loads(next(runtime.glob("jpserver-*.json")).read_text())["url"]
+        time.sleep(0.2)
+    pytest.fail(f"JupyterLab did not start:\n{log.read_text()}")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    with sync_playwright() as playwright:
+        # With none on PATH, this uses the one from `playwright install chromium`.
+        browser = playwright.chromium.launch(executable_path=next(found, None))
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def open_notebook(lab, chromium):
+    """`open_notebook("01_x.ipynb")` runs its cells, sees that none failed, and gives the page."""
+    context = chromium.new_context(viewport={"width": 1400, "height": 1000})
+    context.set_default_timeout(60_000)
+
+    def open_and_run(name, *, run=True):
+        page = context.new_page()
+        page.goto(f"{lab.url}lab/tree/{name}?reset&token={lab.token}")
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
+        )
+        if run:
+            page.evaluate(
+                """() => { jupyterapp.commands.execute('notebook:run-all-cells')
+                               .finally(() => { window.allCellsRan = true }) }"""
+            )
+            page.wait_for_function("window.allCellsRan", timeout=RUN_TIMEOUT_MS)
+            errors = page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
+            assert errors.all_inner_texts() == []
+        return page
+
+    yield open_and_run
+    for page in context.pages:
+        page.evaluate("window.jupyterapp?.serviceManager.sessions.shutdownAll()")
+    context.close()
