@@ -26,7 +26,7 @@ from .task import Task
 METHODS = ("GA", "GA-AW", "GA-GW", "FD", "CX", "NSGA-II", "seeded NSGA-II")
 _NOMINAL_ONLY = ("GA", "FD", "CX")
 # Work units for a problem of size 100,000; the yardstick's time grows more slowly than the size.
-_BUDGETS = {"quick": 1_100, "default": 8_500, "thorough": 85_000}
+_BUDGETS = {"quick": 1_100, "default": 9_400, "thorough": 94_000}
 _GROWTH = 0.5
 
 
@@ -76,7 +76,7 @@ def _fedorov(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any
 
 
 def _coordinate(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
-    price = task.n * (0.18 + 2.5e-7 * LEVELS * line_count(task) * task.space.p**2)
+    price = task.n * (0.14 + 2e-7 * LEVELS * line_count(task) * task.space.p**2)
     passes = _affordable(task, effort, price, 2)
     return coordinate_runs(task, passes), {"passes": passes}
 
@@ -84,7 +84,7 @@ def _coordinate(task: Task, method: str, effort: str) -> tuple[Array, dict[str, 
 def _genetic(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
     budget = effort_of(effort)
     if method == "GA":
-        population, per_design = budget.population, 0.07 + 3e-7 * _size(task)
+        population, per_design = budget.population, 0.03 + 2e-7 * _size(task)
     else:  # with no front to spread over, more generations of fewer designs do better
         population, per_design = budget.population // 2, 0.12 + 7e-6 * _size(task)
     generations = _affordable(task, effort, 1.2 + population * per_design, 2)
