@@ -131,7 +131,7 @@ def _draw_scales(ax: Any, lower: Array, room: float) -> None:
     corners, lines = ax.corners_axes, []
     for i, (offset, across, up) in enumerate(_SCALE_TEXT):
         for value in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(lower[i], lower[i] + room):
-            if not 0.04 < (share := (value - lower[i]) / room) < 0.96:
+            if not 0.055 < (share := (value - lower[i]) / room) < 0.945:
                 continue
             ends = share * corners[i] + (1 - share) * corners[[i - 1, i - 2]]
             lines.append([ends[0] + 0.02 * (corners[i - 1] - corners[i - 2]), ends[1]])

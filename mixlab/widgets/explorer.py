@@ -37,6 +37,10 @@ def explore(draw: Callable[..., Any], /, *, button: str | None = None, **control
     empty = inspect.Parameter.empty
     starts = {name: p.default for name, p in signature.parameters.items() if p.default is not empty}
     built = {name: _control(name, spec, starts) for name, spec in controls.items()}
+    label_width = 10 + 7 * max((len(c.description) for c in built.values()), default=0)
+    for control in built.values():
+        control.style.description_width = f"{label_width}px"
+        control.layout.width = control.layout.width or f"{label_width + 265}px"
     return Explorer(draw, built, button)
 
 
@@ -132,8 +136,6 @@ def _control(name: str, spec: Any, starts: Mapping[str, Any]) -> Any:
             f"not {spec!r}."
         )
     control.description = control.description or name.replace("_", " ")
-    control.style.description_width = "110px"
-    control.layout.width = control.layout.width or "320px"
     return control
 
 

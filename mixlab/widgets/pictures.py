@@ -13,23 +13,23 @@ from PIL import Image, ImageDraw, ImageFont
 
 def png_of(draw: Callable[[], Any]) -> bytes:
     """The Figure or Axes that `draw` returns or, failing that, the last figure that it opened."""
-    before = set(plt.get_fignums())
-    try:
-        with plt.ioff():
-            if before:  # plt.plot would otherwise draw on the caller's figure
-                plt.figure()
-            result = draw()
-        figure = getattr(result, "figure", None)
-        if not isinstance(figure, Figure):
-            if not set(plt.get_fignums()) - before or not plt.gcf().axes:
-                raise ValueError("The function drew nothing. Make a figure, and do not show it.")
-            figure = plt.gcf()
-        buffer = BytesIO()
-        figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
-        return buffer.getvalue()
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
+    before, figure = set(plt.get_fignums()), None
+    with plt.ioff():
+        blank = plt.figure() if before else None  # or plt.plot would draw on the caller's figure
+        try:
+            figure = getattr(draw(), "figure", None)
+            if not isinstance(figure, Figure):
+                figure = None
+                if not set(plt.get_fignums()) - before or not plt.gcf().axes:
+                    raise ValueError("The function drew nothing. Make a figure; do not show it.")
+            buffer = BytesIO()
+            (figure or plt.gcf()).savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
+            return buffer.getvalue()
+        finally:
+            # JupyterLab runs callbacks beside a running cell, whose new figures must stay open.
+            opened: Any = [figure, blank] if figure else set(plt.get_fignums()) - before
+            for each in filter(None, opened):
+                plt.close(each)
 
 
 def with_footer(png: bytes, text: str) -> bytes:

@@ -85,7 +85,7 @@ def scoreboard(
     triangle.plot(*moved[1], "o", color="white", mec="black", ms=10, zorder=7, clip_on=False)
     names = [name.removesuffix("_eff").upper() for name in gains]
     heights = list(gains.values())
-    bars = right.bar(names, heights, color=[BLUE if h > 100 else RED for h in heights])
+    bars = right.bar(names, heights, color=[BLUE if h > 99.95 else RED for h in heights])
     right.bar_label(bars, fmt="%.1f", label_type="center", color="white", fontweight="bold")
     right.axhline(100, color="black", lw=1, zorder=0)
     right.set(ylim=(0, 180), yticks=[0, 50, 100, 150], xlabel="efficiency")

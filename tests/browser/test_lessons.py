@@ -21,17 +21,20 @@ def stored_widgets(path):
 
 
 def move_slider(page, widget):
-    """Send the first slider a third of the way along, by the mouse."""
-    track, handle = widget.locator(".noUi-base").first, widget.locator(".noUi-handle").first
-    low, now, high = (float(handle.get_attribute(f"aria-value{k}")) for k in ("min", "now", "max"))
-    share = (now - low) / (high - low)
-    target = share - 0.34 if share >= 0.5 else share + 0.34
-    if high - low <= 2 and high == int(high) and now == int(now):  # too few stops for a third
-        target = round(1 - share)
+    """Drag the first slider towards its far end, no farther than it takes to change its value."""
+    track, handle, readout = (
+        widget.locator(part).first for part in (".noUi-base", ".noUi-handle", ".widget-readout")
+    )
+    before = readout.inner_text()
     handle.hover()
-    box = track.bounding_box()
+    line, knob = track.bounding_box(), handle.bounding_box()
+    x, y = knob["x"] + knob["width"] / 2, knob["y"] + knob["height"] / 2
+    direction = 1 if x < line["x"] + line["width"] / 2 - 2 else -1
     page.mouse.down()
-    page.mouse.move(box["x"] + target * box["width"], box["y"] + box["height"] / 2, steps=5)
+    for share in (0.2, 0.35, 0.6):
+        page.mouse.move(x + direction * share * line["width"], y, steps=3)
+        if readout.inner_text() != before:
+            break
     page.mouse.up()
 
 
