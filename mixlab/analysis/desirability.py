@@ -128,8 +128,9 @@ def best_blend(goals: Goal | Iterable[Goal]) -> pd.Series:
 
 
 def overall_desirability(goals: Sequence[Goal], x: Array) -> Array:
-    """D at (..., q) proportions."""
-    return np.exp(_objective(goals).at(x))
+    """D at (..., q) proportions, continued below 0 so that its zero contour can be drawn."""
+    log_d = _objective(goals).at(x)
+    return np.exp(log_d) - np.maximum(UNACCEPTABLE - log_d, 0) ** (1 / len(goals))
 
 
 def checked_goals(goals: Any) -> list[Goal]:

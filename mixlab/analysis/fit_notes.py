@@ -51,11 +51,11 @@ def error_notes(
     elif not fit.sse:
         yield "The model matches every run exactly, so there is no error to test against."
     else:
-        yield from _lack_of_fit_notes(anova, near)
         # Bonferroni: among n honest residuals, the largest is expected to be large.
         odd = 2 * stdtr(fit.df - 1, -np.abs(studentized(fit))) < _LEVEL / len(labels)
         if odd.any():
             yield f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip."
+        yield from _lack_of_fit_notes(anova, near)
         if fit.unchecked.any():
             yield (
                 f"No other run checks {run_names(labels[fit.unchecked])} (leverage 1), so a "

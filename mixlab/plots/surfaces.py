@@ -162,7 +162,7 @@ def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool)
         if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
             raise ValueError(f"levels must be two or more rising numbers, not {levels!r}.")
         return {"levels": edges, "extend": "max" if is_desirability else "both"}
-    low, high = (0, values.max() or 1) if is_desirability else (values.min(), values.max())
+    low, high = (0, max(values.max(), 0) or 1) if is_desirability else (values.min(), values.max())
     if high - low <= 1e-9 * abs(high):  # a level surface: do not draw its rounding error
         return {"levels": [low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100]}
     edges = np.array(MaxNLocator(11, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
@@ -175,7 +175,8 @@ def _curve(shown: _Subject, star: Array, ax: Axes | None) -> Axes:
     fit, region = shown.fit, shown.fit.formulation.region
     i, ax = int(np.argmin(region._body.pinned)), flat_axes(ax)
     x = np.linspace(region.vertices[0], region.vertices[1], 400) / region.total
-    ax.plot(x[:, i] * region.total, shown.at(x), color=BLUE, lw=2, label=plain(shown.label))
+    y = np.maximum(shown.at(x), 0 if shown.is_desirability else -np.inf)
+    ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
     if not shown.is_desirability:
         if fit._solution.df:
             band = fit.intervals(x)[["mean_lower", "mean_upper"]].to_numpy().T
@@ -184,7 +185,7 @@ def _curve(shown: _Subject, star: Array, ax: Axes | None) -> Axes:
         runs = fit._runs
         ax.scatter(runs.proportions[:, i] * region.total, runs.values, label="runs", **_RUN)
         ax.legend()
-    ax.scatter(star[:, i] * region.total, shown.at(star), **_STAR)
+    ax.scatter(star[:, i] * region.total, np.maximum(shown.at(star), y.min()), **_STAR)
     name = shown.label if shown.is_desirability else fit.response
     ax.set(xlabel=plain(region.names[i]), ylabel=plain(name))
     return ax
