@@ -4,13 +4,14 @@ import inspect
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from html import escape
 from typing import Any
 
 import ipywidgets
 
 from ..errors import MixlabWarning
-from .pictures import png_of, with_footer
+from .pictures import collector_paused, png_of, with_footer
 
 
 def explore(draw: Callable[..., Any], /, *, button: str | None = None, **controls: Any) -> Any:
@@ -71,7 +72,8 @@ class Explorer(ipywidgets.VBox):
     def redraw(self, _event: Any = None) -> None:
         """Draw with the controls as they stand."""
         values = {name: control.value for name, control in self.controls.items()}
-        with warnings.catch_warnings(record=True) as caught:
+        pause = nullcontext() if self.button else collector_paused()  # a search may need its memory
+        with pause, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", MixlabWarning)
             try:
                 self.picture.value, self.error = png_of(lambda: self._draw(**values)), None

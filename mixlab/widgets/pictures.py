@@ -1,6 +1,8 @@
 """Turn a drawing into a PNG without leaving a figure open."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from io import BytesIO
 from textwrap import fill
 from typing import Any
@@ -9,6 +11,22 @@ import matplotlib.pyplot as plt
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Let a figure die young.
+
+    One that is alive during a garbage collection is promoted, and every few figures that sets off
+    a full collection, which takes longer than the drawing.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def png_of(draw: Callable[[], Any]) -> bytes:
