@@ -1,6 +1,7 @@
 """Figures for lesson 2: cuts through the simplex, and clouds of random blends."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -64,7 +65,7 @@ def clouds(
     """The first 4,000 blends of each sample, in the region or else in the whole triangle."""
     figure, axes = panels(len(samples), size=(9, 4) if region else (10, 3.4), gap=0.25)
     for ax, (title, blends) in zip(axes, samples.items(), strict=True):
-        triangle = ml.plots.region(region, ax=ax) if region else ternary_axes(names, ax)
+        triangle: Any = ml.plots.region(region, ax=ax) if region else ternary_axes(names, ax)
         triangle.scatter(*blends[:4000].T, s=2.5, color=BLUE, alpha=0.6, linewidths=0)
         if not region:
             triangle.plot([0.5, 0.5], [0.5, 0], [0, 0.5], color=RED, lw=2)
