@@ -1,0 +1,101 @@
+"""Quality against time on the paper's problems: python benchmarks/searches.py [TABLE ...]
+
+Tables: optimal, robust, stages. Figures are medians over five seeds, as percentages of the
+reference figures in problems.py.
+"""
+
+import sys
+from time import perf_counter
+
+import numpy as np
+from problems import REFERENCE_D, REFERENCE_R_D10, case_of, print_heading, print_row
+
+import mixlab as ml
+from mixlab.criteria.scores import read_objective
+from mixlab.search.continuous import continuous_optimum
+from mixlab.search.effort import effort_of
+from mixlab.search.robust import RobustSearch
+from mixlab.search.task import Task
+
+SEEDS = range(5)
+JUDGING_SEED = 1000  # no search uses it
+
+
+def optimal() -> None:
+    published = ml.cases.published().groupby("runs").d_eff.max()
+    efforts = ("quick", "default", "thorough")
+    print_heading("Problem", "Reference D", "Paper's best", *efforts)
+    for n, reference in REFERENCE_D.items():
+        (name, f), cells = case_of(n), []
+        for effort in efforts:
+            results = []
+            for seed in SEEDS:
+                continuous_optimum.cache_clear()  # a user's first search pays for it
+                start = perf_counter()
+                design = ml.optimal_design(f, n, rng=seed, effort=effort)
+                results.append((perf_counter() - start, ml.evaluate(f, design, k=1).d_eff))
+            seconds, d_eff = np.median(results, axis=0)
+            cells.append(f"{100 * d_eff / reference:.2f} in {seconds:.1f} s")
+        print_row(
+            f"{name} {n}", f"{reference:.4e}", f"{100 * published[n] / reference:.1f}", *cells
+        )
+
+
+def robust() -> None:
+    print_heading("Problem", "Effort", "Reference R-D10", "Best D", "Best R-D10", "Designs", "Time")
+    jobs = [(n, "default") for n in REFERENCE_R_D10]
+    for n, effort in [*jobs, (25, "quick"), (40, "quick"), (25, "thorough"), (40, "thorough")]:
+        (name, f), results = case_of(n), []
+        for seed in SEEDS:
+            continuous_optimum.cache_clear()
+            start = perf_counter()
+            front = ml.robust_designs(f, n, seed, effort=effort, progress=False)
+            seconds, table = perf_counter() - start, front.to_frame()
+            # Scored once more: picking the best of a front flatters its score a little.
+            r_d10 = ml.r_d10(f, front[table.r_d10.idxmax()], k=20_000, rng=JUDGING_SEED).value
+            shares = 100 * table.d_eff.max() / REFERENCE_D[n], 100 * r_d10 / REFERENCE_R_D10[n]
+            results.append((*shares, len(front), seconds))
+        d, r, size, seconds = np.median(results, axis=0)
+        figures = f"{d:.2f}", f"{r:.2f}", f"{size:.0f}", f"{seconds:.1f} s"
+        print_row(f"{name} {n}", effort, f"{REFERENCE_R_D10[n]:.3e}", *figures)
+
+
+def seeds_alone(f: ml.Formulation, n: int, seed: int) -> ml.Front:
+    """The default search with NSGA-II and its local search left out."""
+    objectives = [read_objective("d_eff"), read_objective("r_d10")]
+    task = Task(f, n, seed, encoded=True)
+    search = RobustSearch(task, objectives, effort_of("default"), lambda *_: None)
+    search.seeds()
+    return search.front({})
+
+
+def stages() -> None:
+    methods = {
+        "D-optimal exchange": lambda f, n, seed: [ml.optimal_design(f, n, rng=seed)],
+        "+ exchange under dosing error": seeds_alone,
+        "+ NSGA-II (the default)": lambda f, n, seed: ml.robust_designs(f, n, seed, progress=False),
+        "NSGA-II unseeded": lambda f, n, seed: ml.robust_designs(
+            f, n, seed, seeded=False, progress=False
+        ),
+    }
+    print_heading("Problem", "Method", "Best D", "Best R-D10", "Best √(D × R-D10)", "Time")
+    for n in 22, 25, 40:
+        name, f = case_of(n)
+        for method, search in methods.items():
+            results = []
+            for seed in SEEDS:
+                start = perf_counter()
+                designs = search(f, n, seed)
+                seconds = perf_counter() - start
+                table = ml.compare(f, dict(enumerate(designs)), JUDGING_SEED, k=20_000)
+                d, r = 100 * table.d_eff / REFERENCE_D[n], 100 * table.r_d10 / REFERENCE_R_D10[n]
+                results.append((d.max(), r.max(), np.sqrt(d * r).max(), seconds))
+            *shares, seconds = np.median(results, axis=0)
+            print_row(f"{name} {n}", method, *(f"{x:.2f}" for x in shares), f"{seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    ml.robust_designs(ml.cases.concrete(), 22, 0, effort="quick", progress=False)  # load kernels
+    tables = {"optimal": optimal, "robust": robust, "stages": stages}
+    for table_name in sys.argv[1:] or tables:
+        tables[table_name]()

@@ -1,0 +1,23 @@
+name: mixlab
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - lazy-loader>=0.4
+  - matplotlib>=3.9
+  - mpltern>=1.0.4
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pillow>=10
+  - scipy>=1.15
+  - statsmodels>=0.14.4
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - polytope>=0.2.5
+      - pymoo>=0.6.2
