@@ -49,6 +49,7 @@ def test_stored_after_one_clean_run(path):
     assert all(set(cell.metadata) <= {"tags"} for cell in notebook.cells)
     assert not any("widget-view" in kind for data in shown(path) for kind in data)
     assert not [o for o in outputs(path) if o.output_type == "error" or o.get("name") == "stderr"]
+    assert not any("0%|" in data["text/plain"] for data in shown(path)), "Tag the searching cell."
     assert path.stat().st_size < 1_000_000
 
 

@@ -1,5 +1,7 @@
 """Run notebooks and store their outputs: python notebooks/tools/store.py [NOTEBOOK ...]"""
 
+import os
+import re
 import sys
 from base64 import b64decode, b64encode
 from io import BytesIO
@@ -29,14 +31,24 @@ def store(path: Path) -> None:
         store_widget_state=False,
         coalesce_streams=True,
     )
-    client.execute(cwd=str(path.parent))
+    # With another backend the kernel would show no figures, and say nothing.
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    client.execute(cwd=str(path.parent), env=environment)
     notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(_METADATA), 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        if "nbval-ignore-output" in cell.metadata.get("tags", ()):
+            cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
         for output in cell.get("outputs", ()):
             _tidy(output.get("data", {}))
     nbformat.write(notebook, path)
+
+
+def _is_progress_bar(output: Any) -> bool:
+    """tqdm's widget, whose stored text would say 0 % for ever."""
+    data = output.get("data", {})
+    return _WIDGET_VIEW in data and bool(re.search(r"\d%\|", data.get("text/plain", "")))
 
 
 def _tidy(data: dict[str, Any]) -> None:
