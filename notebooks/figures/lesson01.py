@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from mixlab._typing import Array
@@ -74,7 +75,8 @@ def _contours(names: Sequence[str], response: Surface, ax: Any, levels: Any) -> 
 
 
 def _colour_bar(triangle: Any, bands: Any) -> None:
-    triangle.figure.colorbar(bands, cax=triangle.inset_axes([1.0, 0.35, 0.04, 0.65]))
+    side = triangle.inset_axes([1.0, 0.35, 0.04, 0.65])
+    triangle.figure.colorbar(bands, cax=side, ticks=MaxNLocator(3))
 
 
 def surface(names: Sequence[str], response: Surface) -> Figure:
@@ -91,6 +93,8 @@ def surface(names: Sequence[str], response: Surface) -> Figure:
         edge = np.outer(1 - share, np.eye(3)[i]) + np.outer(share, np.eye(3)[j])
         right.plot(share, response(edge), dash, color=colour, label=f"{names[i]} → {names[j]}")
     right.set(xlabel="proportion of the second polymer", ylabel="predicted elongation")
+    right.set_xticks([0, 0.5, 1])
+    right.locator_params(axis="y", nbins=4)
     right.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize="small", borderaxespad=0)
     return figure
 

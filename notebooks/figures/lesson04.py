@@ -46,6 +46,7 @@ def clouds_and_histogram(f: ml.Formulation, plan: Array) -> Figure:
     ml.plots.robustness(f, plan, k=1000, rng=0, ax=right)
     robust, planned = (line.get_xdata()[0] for line in right.lines)
     right.set(xlim=(0.15, 0.32), xticks=[0.15, 0.2, 0.25, 0.3])
+    right.locator_params(axis="y", nbins=4)
     right.set_title(f"R-D10 is {robust / planned:.0%} of the planned efficiency", y=1)
     return figure
 
