@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from .._typing import Array, Blends, Seed
 from ..checks import seed_of
@@ -46,7 +45,9 @@ def variance(
     triangle.fill(*outline(area).T, fill=False, ec="black", lw=1)
     mark_runs(triangle, checked.points)
     side = triangle.inset_axes([1.04, 0.3, 0.04, 0.7])
-    triangle.figure.colorbar(bands, cax=side, label="SPV", ticks=MaxNLocator(4, integer=True))
+    triangle.figure.colorbar(
+        bands, cax=side, label="SPV", ticks=bands.levels[:: 1 + len(bands.levels) // 7]
+    )
     return triangle
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from mixlab._typing import Array
@@ -76,7 +75,7 @@ def _contours(names: Sequence[str], response: Surface, ax: Any, levels: Any) -> 
 
 def _colour_bar(triangle: Any, bands: Any) -> None:
     side = triangle.inset_axes([1.0, 0.35, 0.04, 0.65])
-    triangle.figure.colorbar(bands, cax=side, ticks=MaxNLocator(3))
+    triangle.figure.colorbar(bands, cax=side, ticks=bands.levels[::3])
 
 
 def surface(names: Sequence[str], response: Surface) -> Figure:

@@ -58,6 +58,9 @@ def _tidy(data: dict[str, Any]) -> None:
         picture, buffer = Image.open(BytesIO(b64decode(data["image/png"]))), BytesIO()
         # Maximum coverage keeps rare colours, such as those of a few markers, true.
         small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+        # The palette holds averages, which would tint the white background.
+        palette = [255 if level >= 250 else level for level in small.getpalette() or ()]
+        small.putpalette(palette)
         small.save(buffer, "png", optimize=True)
         data["image/png"] = b64encode(buffer.getvalue()).decode()
 
