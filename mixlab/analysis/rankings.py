@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ..checks import finite_number, one_of
 from ..criteria.report import CRITERIA
 from ..errors import listing
@@ -101,17 +102,17 @@ class Blocked(NamedTuple):
     std_error: float  # of a method's mean
     df_error: int
 
-    def in_errors(self, differences: np.ndarray) -> np.ndarray:
+    def in_errors(self, differences: Array) -> Array:
         """Differences of means in standard errors; with no error at all, 0 or infinite."""
         size = np.abs(differences)
         size = size * (size > 1e-10 * self.means.abs().max())
         return size / self.std_error if self.std_error else np.where(size, np.inf, 0.0)
 
-    def honest_difference(self, confidence: float) -> float:
-        """The least difference of two means that Tukey's test calls real."""
+    def critical_range(self, confidence: float) -> float:
+        """The least difference of two means, in standard errors, that Tukey's test calls real."""
         if not 0 < finite_number(confidence, "confidence") < 1:
             raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}.")
-        return _critical_range(float(confidence), len(self.means), self.df_error) * self.std_error
+        return _critical_range(float(confidence), len(self.means), self.df_error)
 
 
 @cache
@@ -161,7 +162,8 @@ def tukey(table: pd.DataFrame, criterion: str, *, confidence: float = 0.95) -> p
     from scipy.stats import studentized_range
 
     fit = blocked(table, criterion)
-    margin, pairs = fit.honest_difference(confidence), list(combinations(fit.means.index, 2))
+    margin = fit.critical_range(confidence) * fit.std_error
+    pairs = list(combinations(fit.means.index, 2))
     differences = np.array([fit.means[a] - fit.means[b] for a, b in pairs])
     columns = {
         "difference": differences,

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from ..analysis.rankings import LOWER_IS_BETTER, blocked, cell_means, checked_rows, tukey
+from ..analysis.rankings import LOWER_IS_BETTER, blocked, cell_means, checked_rows
 from .style import BLUE, CRITERION_LABELS, ORANGE, colours_for, flat_axes, plain
 
 _MARKERS = "osD^v<P*"
-_LEVELS = np.array([0.05, 0.01, 0.001])
+_CONFIDENCES = (0.95, 0.99, 0.999)
 
 
 def _label(criterion: str) -> str:
@@ -41,7 +41,7 @@ def tukey_intervals(
     is carried down as a band.
     """
     fit = blocked(table, criterion)
-    half = fit.honest_difference(confidence) / 2
+    half = fit.critical_range(confidence) * fit.std_error / 2
     colours = dict(zip(fit.means.index, colours_for(fit.means.index), strict=True))
     means = fit.means.sort_values(ascending=criterion in LOWER_IS_BETTER, kind="stable")
     ax = flat_axes(ax, (6.4, 1.2 + 0.35 * len(means)))
@@ -61,13 +61,11 @@ def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) ->
 
     One, two or three signs stand for p below 0.05, 0.01 and 0.001.
     """
-    pairs, methods = tukey(table, criterion), list(cell_means(table, criterion))
-    better = np.sign(pairs["difference"]) * (-1 if criterion in LOWER_IS_BETTER else 1)
-    strength = np.zeros((len(methods), len(methods)), int)
-    strength[np.triu_indices(len(methods), 1)] = better * (
-        pairs["p_value"].to_numpy()[:, None] < _LEVELS
-    ).sum(axis=1)
-    strength -= strength.T
+    fit = blocked(table, criterion)
+    methods, merit = fit.means.index, fit.means.to_numpy()
+    lead = (merit[:, None] - merit) * (-1 if criterion in LOWER_IS_BETTER else 1)
+    passed = [fit.in_errors(lead) > fit.critical_range(level) for level in _CONFIDENCES]
+    strength = np.sign(lead).astype(int) * np.sum(passed, axis=0)
     ax = flat_axes(ax, (5.2, 4.6))
     shades = [(ORANGE, a) for a in (0.9, 0.55, 0.25)] + [("0.96", 1)]
     shades += [(BLUE, a) for a in (0.2, 0.4, 0.65)]
