@@ -69,7 +69,7 @@ def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) ->
     ax = flat_axes(ax, (5.2, 4.6))
     shades = [(ORANGE, a) for a in (0.9, 0.55, 0.25)] + [("0.96", 1)]
     shades += [(BLUE, a) for a in (0.2, 0.4, 0.65)]
-    cells = np.ma.masked_where(np.eye(len(methods)), strength)
+    cells = np.ma.masked_where(np.eye(len(methods), dtype=bool), strength)
     ax.pcolormesh(cells, cmap=ListedColormap(shades), vmin=-3.5, vmax=3.5, ec="white", lw=1.5)
     for row, column in np.argwhere(strength):
         signs = ("+" if strength[row, column] > 0 else "−") * abs(strength[row, column])
