@@ -21,7 +21,7 @@ from .formulation import Formulation
 ROLES = ("existing", "model", "lack of fit", "replicate")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Quality:
     """How close a design is to the best possible, by the equivalence theorem.
 
@@ -34,7 +34,7 @@ class Quality:
     ceiling: float
     exhaustive: bool
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return (
             f"This design has {'at least' if self.exhaustive else 'about'} "
             f"{np.floor(self.efficiency * 1000 + 1e-6) / 10:g} % of the D-efficiency of the "

@@ -50,8 +50,6 @@ def runs_of(area: Region, design: Blends) -> Array:
     """(n, q) amounts in the region's unit. They need not be feasible: a plot should show that."""
     if design is None:
         return np.empty((0, len(area.names)))
-    if hasattr(design, "formulation") and hasattr(design, "points"):
-        design = design.to_frame() * (area.total / design.formulation.region.total)
     return area._array(design).reshape(-1, len(area.names))
 
 
