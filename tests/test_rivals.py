@@ -45,6 +45,7 @@ def small_budget(monkeypatch):
 @every_method
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.filterwarnings("ignore:.*cannot be told apart:mixlab.errors.MixlabWarning")
+@pytest.mark.filterwarnings("ignore:r_d10 is 0:mixlab.errors.MixlabWarning")
 def test_designs_are_feasible_on_the_grid_and_estimate_the_model(method, problem, small_budget):
     f = PROBLEMS[problem]()
     p = len(f.model.terms)
@@ -96,6 +97,12 @@ def test_only_the_robust_methods_need_tolerances(method, small_budget):
     else:
         with pytest.raises(ValueError, match=f"{method} needs tolerances"):
             ml.study.run_method(f, 6, method)
+
+
+@pytest.mark.parametrize("method", ["GA-AW", "GA-GW", "NSGA-II", "seeded NSGA-II"])
+def test_errors_that_swamp_a_component_are_reported(method, small_budget):
+    with pytest.warns(ml.MixlabWarning, match="r_d10 is 0"):
+        ml.study.run_method(PROBLEMS["trace"](), 6, method, rng=1, effort="quick")
 
 
 def test_design_expert_is_not_claimed():

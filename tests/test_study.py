@@ -1,8 +1,10 @@
 """Running a study, and its statistics against the paper, statsmodels and SciPy."""
 
+import importlib.util
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -215,6 +217,22 @@ def test_stopping_a_study_cancels_its_queue():
 def test_a_bad_study_is_refused_before_any_search(options, message):
     with pytest.raises(ValueError, match=message):
         ml.study.run(COATING, **{"runs": [8]} | options, progress=lambda *_: pytest.fail("began"))
+
+
+def test_the_lessons_store_a_study_without_loss(study, tmp_path, monkeypatch):
+    source = Path(__file__).parents[1] / "notebooks" / "data" / "stored.py"
+    spec = importlib.util.spec_from_file_location("stored", source)
+    spec.loader.exec_module(stored := importlib.util.module_from_spec(spec))
+    for case, sizes in stored.RUNS.items():
+        keys = [(n, m, seed) for n in sizes for m in ml.study.METHODS for seed in stored.SEEDS]
+        assert list(stored.study(case)) == keys
+    (tmp_path / "glass.jsonl").write_text("".join(stored.as_lines(study)))
+    monkeypatch.setattr(stored, "_path", lambda case: tmp_path / "glass.jsonl")
+    monkeypatch.setattr(ml.cases, "glass", lambda: COATING)
+    assert dict(stored.study("glass")) == dict(study)
+    assert all(
+        set(stored.fronts("glass")[key]) == set(front) for key, front in study.fronts.items()
+    )
 
 
 def test_own_designs_are_checked(study):

@@ -14,6 +14,7 @@ from pymoo.operators.selection.rnd import RandomSelection
 
 from .._typing import Array
 from ..criteria.scores import read_objective
+from ..errors import warn
 from .compromise import Compromise
 from .genetic import DesignProblem, evolve, genetic_options
 from .judge import Judge
@@ -54,6 +55,11 @@ def genetic_runs(task: Task, name: str, population: int, generations: int, sweep
     best = int(desirability.of(scores).argmax())
     if not task.is_valid(designs[best]):
         return designs[best]
+    if not scores[best].all():
+        warn(
+            f"r_d10 is 0 for the best design that {name} bred: dosing error often leaves its runs "
+            "unable to estimate the model. Add runs, or see the formulation's explain()."
+        )
     weights = desirability.weights(scores[best])
     search = Compromise(task, judge.objectives, weights, designs[best], task.rng)
     search.search_grid(sweeps)

@@ -30,28 +30,33 @@ def jump(weight: Any) -> str:
     return "From C to E, 33 points of efficiency buy 18 of robustness, so they tie at w = 33 / 51."
 
 
-def _after_each_loss(design: Array) -> Array:
-    model = ml.Formulation(ml.Region(dict.fromkeys("abc", (0, 1)))).model
-    x = model.matrix([np.delete(design, run, axis=0) for run in range(len(design))])
-    return 100 * np.linalg.det(x.mT @ x) ** (1 / 6) / (len(design) - 1)
+def _d_efficiency(design: Array) -> float:
+    x = ml.Formulation(ml.Region(dict.fromkeys("abc", (0, 1)))).model.matrix(design)
+    return float(100 * np.linalg.det(x.T @ x) ** (1 / 6) / len(design))
+
+
+def _using(stock: float) -> Array:
+    """Ten runs that use this much hardener."""
+    hardener = stock / 10 + np.resize([-0.04, 0, 0.04, 0.02, -0.02], 10)
+    resin = np.linspace(0.4, 0.65, 10)
+    return np.column_stack([resin, 1 - resin - hardener, hardener])
 
 
 @exercise(
     mistakes=[
-        _after_each_loss,
-        lambda x: _after_each_loss(x).max(),
-        lambda x: _after_each_loss(x).mean(),
-        lambda x: 0.9 * _after_each_loss(x).min(),
+        _d_efficiency,
+        lambda x: _d_efficiency(x) * (x[:, 2].sum() <= 1.2),
+        lambda x: 1.2 - x[:, 2].sum(),
+        lambda x: x[:, 2],
     ]
 )
-def after_worst_loss(score: Any) -> str:
-    for seed in range(3):
-        design = np.random.default_rng(seed).dirichlet(np.ones(3), 10)
-        answer, scores = score(design), _after_each_loss(design)
-        expect(np.ndim(answer) == 0, "Return one number for the whole design.")
-        expect(not close(answer, scores.max()), "The worst loss leaves the lowest D-efficiency.")
-        expect(
-            close(answer, scores.min()),
-            "Leave out each run in turn, score the nine that remain, and take the smallest score.",
-        )
-    return "Your score is that of the design without its most important run."
+def within_stock(score: Any) -> str:
+    enough, short, far_short = (score(_using(stock)) for stock in (1.15, 1.25, 1.6))
+    expect(np.ndim(enough) == 0, "Return one number for the whole design.")
+    expect(
+        close(enough, _d_efficiency(_using(1.15))),
+        "When the third column sums to 1.2 or less, the score is the D-efficiency.",
+    )
+    expect(short < enough, "A design that needs too much hardener must score below one that fits.")
+    expect(far_short < short, "Of two designs over the limit, the one nearer to it should win.")
+    return "Designs over the limit lose, and the score still leads them back."

@@ -40,7 +40,7 @@ def honest_difference(answer: Any) -> str:
 @cache
 def _gains() -> pd.Series:
     design = stored.study("concrete")[25, "seeded NSGA-II", 0]
-    return ml.tolerance_costs(design.formulation, design, k=2000, rng=0)["gain"]
+    return ml.tolerance_costs(design.formulation, design, k=2000, rng=2)["gain"]
 
 
 @exercise(mistakes=["sand", "superplasticizer", "cement"])

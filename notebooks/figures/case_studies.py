@@ -142,13 +142,8 @@ def running_times(study: ml.study.Study, paper: Mapping[str, tuple[int, int]]) -
         theirs = [f"{value:,}" for value in paper[method]] if method in paper else ["", ""]
         seconds = study.seconds.sort_index()[n, method].mean()
         rows[method] = [*theirs, f"{seconds:.0f}", f"{settings[step]:,} {step}"]
-    columns = [
-        ("paper", "seconds"),
-        ("paper", "generations"),
-        ("ours", "seconds"),
-        ("ours", "steps"),
-    ]
-    return pd.DataFrame(list(rows.values()), list(rows), pd.MultiIndex.from_tuples(columns))
+    columns = ["paper: seconds", "paper: generations", "ours: seconds", "ours: steps"]
+    return pd.DataFrame(list(rows.values()), list(rows), columns)
 
 
 def bound_detective(scores: pd.DataFrame, paper: pd.DataFrame) -> Figure:
