@@ -1,7 +1,7 @@
 """Quality against time on the paper's problems: python benchmarks/searches.py [TABLE ...]
 
-Tables: optimal, robust, stages. Figures are medians over five seeds, as percentages of the
-reference figures in problems.py.
+Tables: optimal, robust, stages. Figures are medians over five seeds (one at thorough effort),
+as percentages of the reference figures in problems.py.
 """
 
 import sys
@@ -17,7 +17,7 @@ from mixlab.search.effort import effort_of
 from mixlab.search.robust import RobustSearch
 from mixlab.search.task import Task
 
-SEEDS = range(5)
+SEEDS = {"quick": range(5), "default": range(5), "thorough": range(1)}
 JUDGING_SEED = 1000  # no search uses it
 
 
@@ -29,7 +29,7 @@ def optimal() -> None:
         (name, f), cells = case_of(n), []
         for effort in efforts:
             results = []
-            for seed in SEEDS:
+            for seed in SEEDS[effort]:
                 continuous_optimum.cache_clear()  # a user's first search pays for it
                 start = perf_counter()
                 design = ml.optimal_design(f, n, rng=seed, effort=effort)
@@ -46,7 +46,7 @@ def robust() -> None:
     jobs = [(n, "default") for n in REFERENCE_R_D10]
     for n, effort in [*jobs, (25, "quick"), (40, "quick"), (25, "thorough"), (40, "thorough")]:
         (name, f), results = case_of(n), []
-        for seed in SEEDS:
+        for seed in SEEDS[effort]:
             continuous_optimum.cache_clear()
             start = perf_counter()
             front = ml.robust_designs(f, n, seed, effort=effort, progress=False)
@@ -83,7 +83,7 @@ def stages() -> None:
         name, f = case_of(n)
         for method, search in methods.items():
             results = []
-            for seed in SEEDS:
+            for seed in SEEDS["default"]:
                 start = perf_counter()
                 designs = search(f, n, seed)
                 seconds = perf_counter() - start

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Array, Blends, Seed
 from ..checks import generator, read_only, whole_number
+from ..design import Design
 from ..display import html_card
 from ..errors import warn
 from ..formulation import Formulation
@@ -24,6 +25,8 @@ CRITERIA = ("d_eff", "r_d10", "a_eff", "g_eff", "iv_eff", "mean_spv", "max_spv")
 def _scorable(f: Formulation, design: Blends, title: str = "This design") -> Array | None:
     """The design as proportions; None, with a warning, if it is singular."""
     space = space_of(f)
+    if isinstance(design, Design) and design.formulation._parts()[:2] == f._parts()[:2]:
+        return design._x  # checked when it was made
     x = feasible_runs(f.region, design) / f.region.total
     if reason := why_singular(space, x):
         warn(f"{title} is singular and scores 0. It {reason}.")
