@@ -16,7 +16,7 @@ from ..formulation import Formulation
 from ..runtime import serial_blas
 from ..tolerance import Draws
 from .runs import check_totals, feasible_runs, why_singular
-from .scores import REPORT_DRAWS, bootstrap_interval, nominal_score, perturbed_scores
+from .scores import REPORT_DRAWS, bootstrap_interval, nominal_score, percentile_of, perturbed_scores
 from .space import NOMINAL, space_of
 
 CRITERIA = ("d_eff", "r_d10", "a_eff", "g_eff", "iv_eff", "mean_spv", "max_spv")
@@ -39,7 +39,7 @@ def _seven(f: Formulation, x: Array | None, k: int, draws: Draws) -> dict[str, f
         return dict.fromkeys(CRITERIA, 0.0) | {"mean_spv": np.inf, "max_spv": np.inf}
     space = space_of(f)
     scores = {criterion: nominal_score(space, x, criterion) for criterion in NOMINAL}
-    scores["r_d10"] = np.percentile(perturbed_scores(f, x, "d_eff", k, draws), 10)
+    scores["r_d10"] = percentile_of(perturbed_scores(f, x, "d_eff", k, draws), 10)
     scores["mean_spv"] = 1 / scores["iv_eff"]
     scores["max_spv"] = 100 * space.p / scores["g_eff"]
     return scores
@@ -141,4 +141,4 @@ def r_d10(f: Formulation, design: Blends, *, k: int = REPORT_DRAWS, rng: Seed = 
     k, draws = whole_number(k, "k"), Draws(generator(rng))
     x = _scorable(f, design)
     scores = np.zeros(k) if x is None else perturbed_scores(f, x, "d_eff", k, draws)
-    return Robustness(float(np.percentile(scores, 10)), read_only(scores))
+    return Robustness(percentile_of(scores, 10), read_only(scores))

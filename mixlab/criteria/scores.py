@@ -73,6 +73,12 @@ def perturbed_scores(f: Formulation, x: Array, criterion: str, k: int, draws: Dr
     return scores
 
 
+def percentile_of(scores: Array, percentile: float) -> float:
+    """As `np.percentile`, whose overhead would be a twentieth of an R-D10 on 100 draws."""
+    k = len(scores)
+    return float(np.interp(percentile / 100 * (k - 1), np.arange(k), np.sort(scores)))
+
+
 def objective_scores(
     f: Formulation, x: Array, objectives: Sequence[Objective], k: int, draws: Draws
 ) -> tuple[Array, Array]:
@@ -84,7 +90,7 @@ def objective_scores(
         if percentile is None:
             values[j] = nominal_score(space_of(f), x, criterion)
         else:
-            values[j] = np.percentile(samples[criterion], percentile)
+            values[j] = percentile_of(samples[criterion], percentile)
             low, high = bootstrap_interval(samples[criterion], percentile)
             errors[j] = (high - low) / (2 * 1.96)
     return values, errors
