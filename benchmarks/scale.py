@@ -13,7 +13,7 @@ import numpy as np
 from problems import print_heading, print_row
 
 SCRIPT = """
-import resource, time
+import time
 {setup}
 start = time.perf_counter()
 try:
@@ -22,7 +22,8 @@ except ValueError as error:
     assert {refused} and "limit" in str(error), error
 else:
     assert not {refused}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+seconds = time.perf_counter() - start
+print(seconds, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
 IMPORTS = "import mixlab as ml; from problems import made_up"
 GLASS = f"""{IMPORTS}
