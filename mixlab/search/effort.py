@@ -32,8 +32,11 @@ def effort_of(name: str) -> Effort:
     return EFFORTS[one_of(name, EFFORTS, "effort")]
 
 
+def scoring_cost(task: Task) -> int:
+    """The arithmetic in scoring one perturbed design: its information matrix, plus overheads."""
+    return task.n * task.space.p * (task.space.p + 80)
+
+
 def allowance(task: Task) -> float:
     """The factor on counts of simulated work: below 1 for large problems, above for small."""
-    p = task.space.p
-    cost = task.n * p * (p + 80)  # the information matrix, plus projection and overheads
-    return min((_REFERENCE_COST / cost) ** 0.7, 1.4)
+    return min((_REFERENCE_COST / scoring_cost(task)) ** 0.7, 1.4)

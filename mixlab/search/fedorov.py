@@ -21,9 +21,8 @@ def extreme_candidates(task: Task) -> Array:
     if listed is None:
         listed = task.body.boundary_sample(3 * pool_size(task.space), task.rng)
     points = task.snap(listed)
-    if (
-        task.space.rank(points) < task.space.p
-    ):  # a cubic model needs more levels than centroids give
+    # A cubic model needs more levels than centroids give.
+    if task.space.rank(points) < task.space.p:
         points = np.r_[points, starting_pool(task)]
     return points[np.unique(points.round(12), axis=0, return_index=True)[1]]
 

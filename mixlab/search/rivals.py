@@ -15,7 +15,7 @@ from ..front import Front
 from ..runtime import serial_blas
 from .candidates import random_start, starting_pool
 from .coordinate import LEVELS, coordinate_runs, line_count
-from .effort import effort_of
+from .effort import effort_of, scoring_cost
 from .fedorov import extreme_candidates, fedorov_runs
 from .polish import exchanged
 from .robust import robust_designs
@@ -59,13 +59,8 @@ def search(f: Formulation, n: int, method: str, rng: Seed, effort: str) -> Desig
     return task.design(x, task.settings(method, effort=effort, **counts))
 
 
-def _size(task: Task) -> int:
-    """The arithmetic in scoring one perturbed design."""
-    return task.n * task.space.p * (task.space.p + 80)
-
-
 def _affordable(task: Task, effort: str, price: float, least: int) -> int:
-    return max(round(_BUDGETS[effort] * (_size(task) / 1e5) ** _GROWTH / price), least)
+    return max(round(_BUDGETS[effort] * (scoring_cost(task) / 1e5) ** _GROWTH / price), least)
 
 
 def _fedorov(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
@@ -84,9 +79,9 @@ def _coordinate(task: Task, method: str, effort: str) -> tuple[Array, dict[str, 
 def _genetic(task: Task, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
     budget = effort_of(effort)
     if method == "GA":
-        population, per_design = budget.population, 0.03 + 2e-7 * _size(task)
+        population, per_design = budget.population, 0.03 + 2e-7 * scoring_cost(task)
     else:  # with no front to spread over, more generations of fewer designs do better
-        population, per_design = budget.population // 2, 0.12 + 7e-6 * _size(task)
+        population, per_design = budget.population // 2, 0.12 + 7e-6 * scoring_cost(task)
     generations = _affordable(task, effort, 1.2 + population * per_design, 2)
     x = genetic_runs(task, method, population, generations, sweeps=3 * budget.passes)
     return x, {"population": population, "generations": generations}
