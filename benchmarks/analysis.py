@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 import mixlab as ml
-from mixlab.fitting.blocks import solve
+from mixlab.fitting.linear.blocks import solve
 
 
 def simplex(q: int) -> ml.Region:

@@ -95,8 +95,8 @@ def seeds_alone(f: ml.Formulation, n: int, seed: int) -> ml.Front:
     """The default search with NSGA-II and its local search left out."""
     from mixlab.criteria.objectives import read_objective
     from mixlab.search.effort import effort_of
-    from mixlab.search.nsga2.archive import Archive
-    from mixlab.search.nsga2.seeds import seed_designs
+    from mixlab.search.refine.archive import Archive
+    from mixlab.search.refine.seeds import seed_designs
     from mixlab.search.request import Request
     from mixlab.search.robust import final_front
 

@@ -54,3 +54,10 @@ def objective_scores(
             low, high = bootstrap_interval(samples[criterion], percentile)
             errors[j] = (high - low) / (2 * 1.96)
     return values, errors
+
+
+def ranks(scores: Array) -> Array:
+    """0 for the non-dominated rows, 1 for those that only they dominate, and so on."""
+    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+
+    return NonDominatedSorting().do(-scores, return_rank=True)[1]

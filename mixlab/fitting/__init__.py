@@ -1,8 +1,5 @@
-"""Fit measured responses, test the fit, and find the best blend.
+"""Fit measured responses, and test the fit.
 
-Start with `fit.py`. It checks a table (`measurements.py`, `transforms.py`), solves it
-(`regression.py`, `least_squares.py`, `blocks.py`) and judges the result (`aliasing.py`,
-`replicates.py`, `anova.py`, `diagnostics.py`). `box_cox.py` and `reduction.py` improve a model, and
-`coefficients.py` restates it. `best_blend.py` maximises one prediction, or the `desirability.py` of
-`goals.py`, under the user's `restrictions.py`.
+Start with `fit.py`. It checks a table (`measurements.py`, `transforms.py`, `replicates.py`) and
+hands it to `linear/`, which solves the model, tests it and improves it.
 """

@@ -11,18 +11,20 @@ from mixlab.common.checks import Immutable, finite_number, one_of
 from mixlab.common.display import Findings, html_card
 from mixlab.common.errors import warn
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.aliasing import spans
-from mixlab.fitting.anova import anova_table
-from mixlab.fitting.best_blend import Extreme, maximise, report
-from mixlab.fitting.box_cox import best_power
-from mixlab.fitting.coefficients import SCALES, coefficient_table, component_effects, formula
-from mixlab.fitting.diagnostics import (
+from mixlab.fitting.linear.aliasing import spans
+from mixlab.fitting.linear.anova import anova_table
+from mixlab.fitting.linear.box_cox import best_power
+from mixlab.fitting.linear.coefficients import SCALES, coefficient_table, component_effects, formula
+from mixlab.fitting.linear.diagnostics import (
     NO_BLOCK_VARIANCE,
     NO_CONSTANT,
     SATURATED,
     SELECTED,
     error_notes,
 )
+from mixlab.fitting.linear.reduction import CRITERIA, eliminate
+from mixlab.fitting.linear.regression import Regression, regress
+from mixlab.fitting.maximise import Extreme, maximise, report
 from mixlab.fitting.measurements import (
     Measurements,
     coded_runs,
@@ -31,8 +33,6 @@ from mixlab.fitting.measurements import (
     require_divisors,
     run_names,
 )
-from mixlab.fitting.reduction import CRITERIA, eliminate
-from mixlab.fitting.regression import Regression, regress
 from mixlab.fitting.replicates import settings_note
 from mixlab.fitting.restrictions import reference_run, search_domain
 from mixlab.fitting.weighing_error import well_outside

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.errors import LimitError, warn
-from mixlab.fitting.aliasing import NotEstimable, spans
-from mixlab.fitting.anova import difference, f_test, split_residual
-from mixlab.fitting.blocks import TooFewBlocks
-from mixlab.fitting.least_squares import Test
+from mixlab.fitting.linear.aliasing import NotEstimable, spans
+from mixlab.fitting.linear.anova import difference, f_test, split_residual
+from mixlab.fitting.linear.blocks import TooFewBlocks
+from mixlab.fitting.linear.least_squares import Test
+from mixlab.fitting.linear.regression import regress
 from mixlab.fitting.measurements import read_measurements
-from mixlab.fitting.regression import regress
 from mixlab.fitting.replicates import settings_note
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model

@@ -14,8 +14,8 @@ from mixlab.common.typing import Array, Blends
 from mixlab.fitting.measurements import blend_proportions
 from mixlab.fitting.weighing_error import well_outside
 from mixlab.geometry import slices
-from mixlab.geometry.parsing import quote
 from mixlab.geometry.region import Region
+from mixlab.geometry.text.parsing import quote
 from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import Process, Variable, as_table

@@ -6,8 +6,8 @@ from math import factorial
 import numpy as np
 
 from mixlab.common.typing import Array
+from mixlab.geometry.choices.union import FEW_PIECES, PolytopeUnion
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.union import FEW_PIECES, PolytopeUnion
 
 _MOST_EXACT_NODES = 300_000
 

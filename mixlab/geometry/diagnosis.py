@@ -8,11 +8,11 @@ import numpy as np
 from mixlab.common.dust import tidy
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array
-from mixlab.geometry.choices import MOST_CHOICES, best_choice
+from mixlab.geometry.choices.ingredient_sets import MOST_CHOICES, best_choice
+from mixlab.geometry.choices.rules import PRESENT, Count, Minimum, Rule
+from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.limits import FLAT, Limit, Program
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.rules import PRESENT, Count, Minimum, Rule
-from mixlab.geometry.union import PolytopeUnion
 
 Part = TypeVar("Part")
 

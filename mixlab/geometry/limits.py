@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixlab.common.typing import Array
-from mixlab.geometry.parsing import parse_constraint, quote
+from mixlab.geometry.text.parsing import parse_constraint, quote
 
 # A slack below this share of a component's range counts as none.
 FLAT = 1e-9

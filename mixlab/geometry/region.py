@@ -16,6 +16,8 @@ from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError, warn
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
 from mixlab.common.typing import Array, Blends, Seed
+from mixlab.geometry.choices.rules import Rule, is_rule, read_rules
+from mixlab.geometry.choices.union import PolytopeUnion, restricted
 from mixlab.geometry.diagnosis import (
     describe_conflict,
     describe_limits,
@@ -24,8 +26,6 @@ from mixlab.geometry.diagnosis import (
 )
 from mixlab.geometry.limits import Program, build_limits
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.rules import Rule, is_rule, read_rules
-from mixlab.geometry.union import PolytopeUnion, restricted
 from mixlab.geometry.units import Units
 
 MAX_COMPONENTS = 30

@@ -8,11 +8,11 @@ import numpy as np
 
 from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array
-from mixlab.geometry.choices import maximal
-from mixlab.geometry.parsing import quote
+from mixlab.geometry.choices.ingredient_sets import maximal
+from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.polytope import SLACK, Polytope
 from mixlab.geometry.region import Region
-from mixlab.geometry.union import PolytopeUnion
+from mixlab.geometry.text.parsing import quote
 
 _THIN = 1e-7  # in round coordinates, where the region's size is about 1
 _STRIP = 0.04  # as a share of the ingredient's range in the slice

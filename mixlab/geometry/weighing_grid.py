@@ -11,11 +11,11 @@ import numpy as np
 
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array
+from mixlab.geometry.choices.union import FEW_PIECES, PolytopeUnion
 from mixlab.geometry.diagnosis import irreducible
 from mixlab.geometry.lattice import integer_solutions, shortened
 from mixlab.geometry.limits import Limit, Program
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.union import FEW_PIECES, PolytopeUnion
 
 _INSIDE = 1e-13
 _FEWEST_LEVELS = 20

@@ -14,8 +14,8 @@ from mixlab.common.checks import finite_number
 from mixlab.common.errors import LimitError, MixlabWarning, warn
 from mixlab.design.design import Design, Quality
 from mixlab.design.front import Front
-from mixlab.geometry.parsing import in_first_syntax
 from mixlab.geometry.region import Region
+from mixlab.geometry.text.parsing import in_first_syntax
 from mixlab.io.disk import FilePath, Source, as_path, check_size, read_bytes, write_atomically
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Tolerance

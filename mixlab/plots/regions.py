@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from mixlab.common.checks import unknown_name
 from mixlab.common.typing import Array, Blends
+from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.region import Region
-from mixlab.geometry.union import PolytopeUnion
 from mixlab.plots.style import BLUE, GREY, REGION_FILL, RUN_STYLE, flat_axes, plain
 from mixlab.plots.triangles import Plane, plane_axes, region_axes
 

@@ -9,8 +9,8 @@ from scipy.special import ndtri, stdtrit
 
 from mixlab.common.checks import one_of
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.box_cox import RISE, profile_deviance
 from mixlab.fitting.fit import Fit
+from mixlab.fitting.linear.box_cox import RISE, profile_deviance
 from mixlab.fitting.measurements import run_names
 from mixlab.fitting.restrictions import reference_run, with_settings
 from mixlab.geometry import slices

@@ -18,15 +18,6 @@ from mixlab.common.checks import finite_number, unknown_name
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.fit import Fit
-from mixlab.fitting.goal_surfaces import Prediction
-from mixlab.fitting.goals import (
-    Goal,
-    checked_goals,
-    first_fit,
-    limits_of,
-    overall_desirability,
-    surface_of,
-)
 from mixlab.fitting.restrictions import split_settings, with_settings
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
@@ -35,6 +26,15 @@ from mixlab.plots.responses import settings_held, surface_reference
 from mixlab.plots.style import BLUE, DASHES, RED, RUN_STYLE, colours_for, flat_axes, plain
 from mixlab.plots.triangles import Plane, plane_axes
 from mixlab.problem.formulation import Formulation
+from mixlab.recipes.goal_surfaces import Prediction
+from mixlab.recipes.goals import (
+    Goal,
+    checked_goals,
+    first_fit,
+    limits_of,
+    overall_desirability,
+    surface_of,
+)
 
 _RUN: dict[str, Any] = RUN_STYLE | {"s": 28}
 _STAR: dict[str, Any] = {"c": RED, "s": 220, "marker": "*", "edgecolors": "white", "zorder": 6}

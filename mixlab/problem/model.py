@@ -11,8 +11,8 @@ from mixlab.common.display import html_card
 from mixlab.common.errors import LimitError, listing
 from mixlab.common.runtime import kernel
 from mixlab.common.typing import Array
+from mixlab.geometry.choices.rules import Count
 from mixlab.geometry.region import Region
-from mixlab.geometry.rules import Count
 from mixlab.problem.domain import Domain
 from mixlab.problem.process import Process
 from mixlab.problem.terms import Factor, Term, blending_terms, by_level, read_terms, with_process

@@ -11,7 +11,7 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from mixlab.common.checks import one_of, unknown_name
-from mixlab.geometry.parsing import quote
+from mixlab.geometry.text.parsing import quote
 from mixlab.problem.process import Process, folded
 
 ORDERS = ("linear", "quadratic", "special_cubic", "cubic")

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mixlab.geometry.parsing import in_first_syntax, parse_constraint, quote
+from mixlab.geometry.text.parsing import in_first_syntax, parse_constraint, quote
 
 NAMES = ["A", "B", "E", "e", "E1", "fly ash"]
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mixlab as ml
-from mixlab.geometry import choices
-from mixlab.geometry.rules import is_rule
+from mixlab.geometry.choices import ingredient_sets as choices
+from mixlab.geometry.choices.rules import is_rule
 
 BOUNDS = {"base": (0.5, 0.99), "a": (0, 0.3), "b": (0, 0.2), "c": (0, 0.2), "d": (0, 0.04)}
 MANY = {"base": (0.6, 0.99)} | {f"x{i}": (0, 0.05 + 0.005 * i) for i in range(20)}

@@ -11,7 +11,7 @@ import pytest
 
 import mixlab as ml
 from mixlab.common.errors import LimitError
-from mixlab.io.cells import Cell, NumberReader, readings
+from mixlab.io.tables.cells import Cell, NumberReader, readings
 
 CLEAN = """component,lower,upper,tolerance,step
 résine,40,70,0.4,0.1

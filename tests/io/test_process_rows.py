@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mixlab as ml
-from mixlab.io.process_rows import read_levels, write_levels
+from mixlab.io.formulation.process_rows import read_levels, write_levels
 
 REGION = ml.Region({"oil": (10, 60), "fly ash": (40, 90)}, ["oil / `fly ash` <= 1"], 100)
 F = ml.Formulation(

@@ -11,11 +11,11 @@ import numpy as np
 from mixlab.common.typing import Array
 from mixlab.problem.problem import Problem
 from mixlab.search.effort import Effort
-from mixlab.search.nsga2.archive import Archive
 from mixlab.search.nsga2.crossover_mutation import operator_rates, reproduce
-from mixlab.search.nsga2.local_search import local_grid_search
 from mixlab.search.nsga2.scoring import Scorer
 from mixlab.search.nsga2.selection import Selection
+from mixlab.search.refine.archive import Archive
+from mixlab.search.refine.local_search import local_grid_search
 
 
 def nsga2(

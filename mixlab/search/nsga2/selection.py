@@ -6,13 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixlab.common.typing import Array
-
-
-def ranks(scores: Array) -> Array:
-    """0 for the non-dominated rows, 1 for those that only they dominate, and so on."""
-    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
-
-    return NonDominatedSorting().do(-scores, return_rank=True)[1]
+from mixlab.criteria.objectives import ranks
 
 
 class Selection:

@@ -16,9 +16,9 @@ from mixlab.problem.problem import Problem
 from mixlab.search.effort import Effort
 from mixlab.search.nsga2.algorithm import initial_population
 from mixlab.search.nsga2.crossover_mutation import operator_rates, reproduce
-from mixlab.search.nsga2.local_search import LocalSearch
 from mixlab.search.nsga2.scoring import Scorer
 from mixlab.search.nsga2.selection import Selection
+from mixlab.search.refine.local_search import LocalSearch
 
 
 class Desirability(NamedTuple):

@@ -9,8 +9,8 @@ import ipywidgets
 
 from mixlab.design.design import Design
 from mixlab.design.front import Front
-from mixlab.io.formulation_sheet import read_formulation
-from mixlab.io.tables import encode
+from mixlab.io.formulation.sheet import read_formulation
+from mixlab.io.tables.table import encode
 from mixlab.problem.formulation import Formulation, require_formulation
 from mixlab.widgets.bench.choice_panel import ChoicePanel
 from mixlab.widgets.bench.fit_panel import FitPanel

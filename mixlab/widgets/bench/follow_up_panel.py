@@ -9,8 +9,8 @@ import ipywidgets
 import pandas as pd
 
 from mixlab.design.design import Design
-from mixlab.io.run_sheets import lay_out_run_sheet
-from mixlab.io.workbooks import Sheet
+from mixlab.io.runs.sheets import lay_out_run_sheet
+from mixlab.io.tables.workbooks import Sheet
 from mixlab.search.optimal import optimal_design
 from mixlab.widgets.bench.blocks_box import BlocksBox
 from mixlab.widgets.bench.fit_panel import AS_PLANNED

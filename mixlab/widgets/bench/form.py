@@ -7,10 +7,10 @@ from typing import Any
 
 import ipywidgets
 
-from mixlab.io.formulation_layout import LAYOUT
-from mixlab.io.formulation_sheet import TEMPLATE, formulation_and_blocks
+from mixlab.io.formulation.layout import LAYOUT
+from mixlab.io.formulation.sheet import TEMPLATE, formulation_and_blocks
 from mixlab.io.saved_files import Saved, load
-from mixlab.io.tables import encode, read_table
+from mixlab.io.tables.table import encode, read_table
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.terms import ORDERS, QUARTIC_ORDERS
 from mixlab.widgets.bench.parts import (

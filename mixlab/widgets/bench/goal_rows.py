@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import ipywidgets
 
-from mixlab.fitting.goal_surfaces import Linear
-from mixlab.fitting.goals import Goal
-from mixlab.io.formulation_layout import spell_out
+from mixlab.io.formulation.layout import spell_out
+from mixlab.recipes.goal_surfaces import Linear
+from mixlab.recipes.goals import Goal
 from mixlab.widgets.bench.fitted import Fitted
 from mixlab.widgets.bench.parts import html
 from mixlab.widgets.bench.script import call

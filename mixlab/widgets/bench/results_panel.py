@@ -9,9 +9,9 @@ import ipywidgets
 import pandas as pd
 
 from mixlab.common.errors import listing
-from mixlab.io.cells import Cell
-from mixlab.io.run_layout import holds_labels
-from mixlab.io.run_sheets import read_runs
+from mixlab.io.runs.layout import holds_labels
+from mixlab.io.runs.sheets import read_runs
+from mixlab.io.tables.cells import Cell
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import folded
 from mixlab.widgets.bench.parts import (

@@ -8,10 +8,10 @@ import ipywidgets
 import pandas as pd
 
 from mixlab.design.design import Design
-from mixlab.io.run_sheets import lay_out_run_sheet
+from mixlab.io.runs.sheets import lay_out_run_sheet
 from mixlab.io.saved_files import to_json
-from mixlab.io.tables import encode
-from mixlab.io.workbooks import Sheet
+from mixlab.io.tables.table import encode
+from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
 from mixlab.widgets.bench.parts import (
     Notice,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from mixlab.geometry.parsing import parse_constraint
+from mixlab.geometry.choices.rules import is_rule, read_rules
 from mixlab.geometry.region import Region
-from mixlab.geometry.rules import is_rule, read_rules
-from mixlab.io.cells import Cell, readings
-from mixlab.io.formulation_layout import spell_out, spell_rule
-from mixlab.io.formulation_sheet import hundredths
-from mixlab.io.process_rows import read_levels, write_levels
+from mixlab.geometry.text.parsing import parse_constraint
+from mixlab.io.formulation.layout import spell_out, spell_rule
+from mixlab.io.formulation.process_rows import read_levels, write_levels
+from mixlab.io.formulation.sheet import hundredths
+from mixlab.io.tables.cells import Cell, readings
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Tolerance
 

@@ -1,0 +1,126 @@
+"""Find the terms that runs cannot tell apart: exactly, or but for rounding and weighing error."""
+
+from typing import Any
+
+import numpy as np
+
+from mixlab.common.errors import listing
+from mixlab.common.typing import Array
+from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.measurements import Measurements, run_names
+from mixlab.fitting.replicates import within_groups
+from mixlab.geometry.region import Region
+from mixlab.problem.formulation import Formulation
+from mixlab.problem.model import Model
+
+_DEPENDENT = 1e-11  # relative size below which a column adds nothing to those before it
+_NOISE_SHARE = 0.5  # of a polynomial's size at the runs, which error in the amounts could explain
+_UNSEEN = 30  # how many times larger it must also be over the region than at the runs
+_MOST_ERROR = 0.006  # of a range; larger errors spread the runs enough to inform the fit
+_SETTING_ERROR = 0.006  # coded; a setting that was measured is off by about this much
+_TIGHT = 0.07  # of a range; wide tolerances also group runs that were never meant to be alike
+_ADVICE = "Add runs, or fit fewer terms with f.replace(model=...)."
+
+
+class NotEstimable(ValueError):
+    """The runs cannot tell the model's terms apart."""
+
+
+def require_estimable(model: Model, matrix: Array, runs: Measurements) -> None:
+    """Say why, if the columns of the runs' model matrix are dependent."""
+    if not (columns := dependent_columns(matrix)):
+        return
+    kept = np.delete(np.arange(len(model.terms)), columns)
+    scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    partners = kept[
+        np.abs(np.linalg.lstsq(scaled[:, kept], scaled[:, columns])[0]).sum(axis=1) > 1e-6
+    ]
+    few = model.process and 0 < len(partners) <= len(columns)
+    others = listing(model.terms[i] for i in partners) if few else "the other terms"
+    cause = f"they cannot tell {listing(model.terms[i] for i in columns)} from {others}"
+    q = runs.proportions.shape[1]
+    squared = {x.variable for i in columns for x in model.columns[i].factors if x.power == 2}
+    if (distinct := len(np.unique(runs.coded.round(9) + 0.0, axis=0))) < len(model.terms):
+        count = f"it needs {len(model.terms)} different {{}}, and they have {distinct}"
+        cause = f"{count.format('runs')}, so {cause}" if model.process else count.format("blends")
+    lost = f" There is no response for {run_names(runs.missing)}." if len(runs.missing) else ""
+    for j, v in enumerate(model.process, q):
+        if v.is_text and (unused := np.setdiff1d(v.marks, runs.coded[:, j])).size:
+            lost += f" No run has {v.name!r} at {listing(map(repr, v.decode(unused)))}."
+    if any(j >= q and len(np.unique(runs.coded[:, j])) == 2 for j in squared):
+        lost += " A square needs three settings; give a variable that had two as a list of levels."
+    raise NotEstimable(
+        f"These runs cannot estimate the {model.summary()}: {cause}.{lost} {_ADVICE}"
+    )
+
+
+def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: LeastSquares) -> str:
+    """A sentence if only the error in the amounts lets the runs estimate the model; else "".
+
+    Terms are aliased when some polynomial of them is zero at every run. Error in the amounts leaves
+    it small instead: about as small as its change when the amounts are disturbed once more. A good
+    design with wide tolerances has such polynomials too, but they are small all over the region.
+    """
+    region, process = f.region, f.domain.process
+    (n, p), basis, rng = fit.matrix.shape, region.polytope.basis, np.random.default_rng(0)
+    count = 10 * p + 500
+    picked = np.resize(rng.permutation(n), count)
+    x = runs.proportions[picked]
+    too_few_blends = _too_few_blends(region, runs, p)
+    most = np.inf if too_few_blends else _MOST_ERROR * region.polytope.spans
+    error = rng.normal(size=x.shape) * np.minimum(runs.amount_error[picked], most)
+    error = (error - x * error.sum(axis=1, keepdims=True)) @ basis @ basis.T
+    drift = rng.normal(size=(count, len(process))) * _SETTING_ERROR * ~process.discrete
+    run = runs.coded[picked]
+    change = fit.whiten(model.matrix(run + np.c_[error, drift]) - model.matrix(run))
+    sizes, polynomials = np.linalg.eigh(change.T @ change * n / count)
+    if not (suspects := polynomials[:, sizes > _NOISE_SHARE**2]).size:
+        return ""
+    elsewhere = fit.whiten(model.matrix(f.domain.sample(count, rng))) @ suspects
+    sizes, mixes = np.linalg.eigh(elsewhere.T @ elsewhere * n / count)
+    if not (unseen := suspects @ mixes[:, sizes > (1 if too_few_blends else _UNSEEN**2)]).size:
+        return ""
+    terms = np.sort(np.argsort(-np.sum(unseen**2, axis=1))[: unseen.shape[1]])
+    return (
+        f"These runs can hardly estimate the {model.summary()}: they tell "
+        f"{listing(model.terms[i] for i in terms)} from the other terms by no more than rounding "
+        f"or weighing error (aliasing). Coefficients and predictions may be far off. {_ADVICE}"
+    )
+
+
+def _too_few_blends(region: Region, runs: Measurements, terms: int) -> bool:
+    """Whether the runs form fewer tight clusters than there are terms."""
+    n, blends = len(runs.groups), runs.groups.max() + 1
+    if blends >= terms:
+        return False
+    free = ~region.polytope.pinned
+    scatter = within_groups(runs.proportions[:, free], runs.groups) / region.polytope.spans[free]
+    return bool(np.sqrt(np.mean(scatter**2) * n / (n - blends)) < _TIGHT)
+
+
+def spans(f: Formulation, model: Model, other: Model | None = None, terms: Any = ...) -> bool:
+    """Whether the model's `terms` can match every surface of another model, or else a constant."""
+    levels = sum(len(variable.levels) for variable in model.process)
+    count = (2 + levels) * len(model.terms) + 20 * (1 + levels)
+    points = f.domain.spanning_points(count, np.random.default_rng(0), model.groups)
+    wanted = other.matrix(points) if other else np.ones((len(points), 1))
+    return len(dependent_columns(np.c_[model.matrix(points)[:, terms], wanted])) == wanted.shape[1]
+
+
+def dependent_columns(matrix: Array) -> list[int]:
+    """The columns that are combinations of those before them.
+
+    >>> dependent_columns(np.array([[1.0, 2, 0], [1, 2, 1]]))
+    [1]
+    """
+    matrix = np.asarray(np.linalg.qr(matrix, mode="r"))  # the same angles, in fewer rows
+    basis, dependent = np.empty((0, len(matrix))), []
+    for index, column in enumerate(matrix.T):
+        rest = column
+        for _ in range(2):  # a second pass restores the orthogonality lost to rounding
+            rest = rest - (basis @ rest) @ basis
+        if (size := np.linalg.norm(rest)) <= _DEPENDENT * np.linalg.norm(column):
+            dependent.append(index)
+        else:
+            basis = np.r_[basis, [rest / size]]
+    return dependent

@@ -1,0 +1,161 @@
+"""Random blocks: REML estimates of the two variances, and Kenward and Roger's (1997) inference.
+
+The runs have covariance σ²(I + ηZZᵀ), with Z the block indicators. Taking a share of its block's
+mean from each run makes them independent, so no n × n matrix is ever formed.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mixlab.common.typing import Array
+from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
+
+_LOG_RATIOS = np.arange(-14.0, 22)
+_CONSTANT = 1e-6  # a column with less than this share of its variation within blocks has none
+
+
+class TooFewBlocks(ValueError):
+    """The runs cannot tell the variance between blocks from that within them."""
+
+
+def block_means(values: Array, blocks: Array) -> Array:
+    """The mean of (n, ...) values in each block."""
+    sums = np.zeros((blocks.max() + 1, *values.shape[1:]))
+    np.add.at(sums, blocks, values)
+    return (sums.T / np.bincount(blocks)).T
+
+
+def minimum_near(function: Callable[[float], float], grid: Array) -> float:
+    """Where a function is least: the best of a grid, refined between its two neighbours."""
+    from scipy.optimize import minimize_scalar
+
+    best = int(np.argmin([function(point) for point in grid]))
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return float(minimize_scalar(function, bounds=bounds, options={"xatol": 1e-8}).x)
+
+
+def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple[float, float]:
+    """The ratio η ≥ 0 of greatest likelihood (REML if `restricted`), and -2 log L there.
+
+    `fit` is the fit that ignores the blocks. With V = I + ηZZᵀ, and up to a constant,
+    -2 log L = n log SSE + log|V| and -2 log L(REML) = (n − p) log SSE + log|V| + log|XᵀV⁻¹X|.
+    """
+    if not fit.sse:
+        return 0.0, fit.deviance
+    columns, sizes = np.c_[fit.basis, fit.residuals / fit.sse**0.5], np.bincount(blocks)
+    means = block_means(columns, blocks)
+    within = (columns - means[blocks]).T @ (columns - means[blocks])
+
+    def deviance(eta: float) -> float:
+        products = within + (means.T * (sizes / (1 + eta * sizes))) @ means
+        logs = 2 * np.log(np.diag(np.linalg.cholesky(products)))  # the last is that of the SSE
+        fitted = fit.df * logs[-1] + logs[:-1].sum() if restricted else len(blocks) * logs[-1]
+        return float(fitted + np.log1p(eta * sizes).sum())
+
+    eta = float(np.exp(minimum_near(lambda log: deviance(np.exp(log)), _LOG_RATIOS)))
+    eta = eta if deviance(eta) < deviance(0) - 1e-10 else 0.0
+    return eta, fit.deviance + deviance(eta)
+
+
+class BlockedLeastSquares(LeastSquares):
+    """Generalised least squares at the REML variance ratio `eta`.
+
+    `matrix`, `values` and `residuals` are those of the runs made independent, and `ordinary` is
+    the fit that ignores the blocks. `within` holds the residuals that remain when each block gets
+    an effect of its own, and `within_df` their degrees of freedom.
+    """
+
+    def __init__(self, matrix: Array, values: Array, blocks: Array) -> None:
+        self.blocks, self.sizes = blocks, np.bincount(blocks)
+        self.ordinary = LeastSquares(matrix, values)
+        self._split_residual()
+        self.eta = likeliest_ratio(self.ordinary, blocks, restricted=True)[0]
+        super().__init__(self.weigh(matrix), self.weigh(values))
+        # In the orthonormal basis, Kenward and Roger's Φ is I. Of the two variance parameters, one
+        # scales all of V and has P = Q = I. The other adds ZZᵀ, and has these P and Q.
+        d = self.sizes / (1 + self.eta * self.sizes)
+        between = block_means(self.basis, blocks) * np.sqrt(self.sizes)[:, None]
+        p, q = (between.T * d) @ between, (between.T * d**2) @ between
+        cross, square = d.sum() - np.trace(p), d @ d - 2 * np.trace(q) + np.sum(p**2)
+        self._p, self._w = p, 2 * np.linalg.inv([[self.df, cross], [cross, square]])
+        self._adjusted = np.eye(len(p)) + 2 * self._w[1, 1] * (q - p @ p)
+
+    def _split_residual(self) -> None:
+        fit, blocks, count = self.ordinary, self.blocks, len(self.sizes)
+        basis, rest = (a - block_means(a, blocks)[blocks] for a in (fit.basis, fit.residuals))
+        shares, directions = np.linalg.eigh(basis.T @ basis)
+        varying = basis @ directions[:, shares > _CONSTANT] / np.sqrt(shares[shares > _CONSTANT])
+        self.within = fit.tidy(rest - varying @ (rest @ varying))
+        self.within_df = len(blocks) - count - varying.shape[1]
+        if self.within_df >= fit.df:
+            raise TooFewBlocks(
+                "The variance between blocks cannot be estimated: the terms that are constant "
+                f"within blocks need at least {count + 1} blocks, and the runs have {count}. Add "
+                "blocks or fit fewer terms. Without blocks=, those terms' errors are too small."
+            )
+        if self.within_df < 1:
+            raise TooFewBlocks(
+                f"The variance within blocks cannot be estimated: the model and {count} blocks "
+                f"use up all {len(blocks)} runs. Add runs, fit fewer terms, or leave out blocks=."
+            )
+
+    def weigh(self, by_run: Array) -> Array:
+        shares = 1 - (1 + self.eta * self.sizes) ** -0.5
+        return by_run - (block_means(by_run, self.blocks).T * shares).T[self.blocks]
+
+    @cached_property
+    def sst(self) -> float:
+        ones, values = self.weigh(np.ones(len(self.values))), self.values
+        return float(np.sum(self.tidy(values - ones * (ones @ values) / (ones @ ones)) ** 2))
+
+    @property
+    def deviance(self) -> float:
+        return likeliest_ratio(self.ordinary, self.blocks, restricted=False)[1]
+
+    @cached_property
+    def run_residuals(self) -> Array:
+        return self.tidy(self.weigh(self.residuals))
+
+    @cached_property
+    def _precision(self) -> Array:
+        """The diagonal of V⁻¹."""
+        return 1 - (self.eta / (1 + self.eta * self.sizes))[self.blocks]
+
+    @cached_property
+    def _pull(self) -> Array:
+        return np.sum(self.weigh(self.basis) ** 2, axis=1)
+
+    def inference(self, rows: Array, new_run: bool = False) -> tuple[Array, Array]:
+        rows = self.whiten(rows)
+        run = new_run * (1 + self.eta)
+        variance = self.variance * (np.sum(rows @ self._adjusted * rows, axis=1) + run)
+        # For one figure, Kenward and Roger's degrees of freedom are Satterthwaite's.
+        slopes = np.c_[np.sum(rows**2, axis=1) + run, np.sum(rows @ self._p * rows, 1) + new_run]
+        slopes[slopes[:, 0] == 0, 0] = 1
+        return np.sqrt(variance), 2 * slopes[:, 0] ** 2 / np.sum(slopes @ self._w * slopes, axis=1)
+
+    @np.errstate(all="ignore")
+    def test(self, directions: Array) -> Test:
+        size, effects = directions.shape[1], self.effects @ directions
+        wald = effects @ np.linalg.solve(directions.T @ self._adjusted @ directions, effects)
+        p, w = directions.T @ self._p @ directions, self._w
+        traces = np.array([size, np.trace(p)])
+        a1, a2 = traces @ w @ traces, w[0] @ (traces * [1, 2]) + w[1, 1] * np.sum(p**2)
+        b, g = (a1 + 6 * a2) / (2 * size), ((size + 1) * a1 - (size + 4) * a2) / ((size + 2) * a2)
+        c1, c2, c3 = np.array([g, size - g, size + 2 - g]) / (3 * size + 2 * (1 - g))
+        mean = 1 / (1 - a2 / size)
+        rho = (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b)) / (size * mean**2)
+        df = 4 + (size + 2) / (size * rho - 1)
+        scale = df / (mean * (df - 2))
+        if not (a2 < 0.99 * size and df > 2):  # F has no mean to match; this is exact if balanced
+            df, scale = 2 * size / a2, 1
+        return Test.of(scale * ratio(wald / size, self.variance), size, df)
+
+
+def solve(matrix: Array, values: Array, blocks: Array | None) -> LeastSquares:
+    """Fit by least squares, with random block effects if there are blocks."""
+    if blocks is None:
+        return LeastSquares(matrix, values)
+    return BlockedLeastSquares(matrix, values, blocks)

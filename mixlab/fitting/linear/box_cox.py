@@ -1,0 +1,60 @@
+"""The Box-Cox power under which a model fits best, from its profile likelihood.
+
+The libraries' own estimates are for a plain sample; this one allows for the model and the blocks.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import boxcox, chdtri
+
+from mixlab.fitting.linear.aliasing import spans
+from mixlab.fitting.linear.blocks import likeliest_ratio, minimum_near
+from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.measurements import run_names
+from mixlab.problem.formulation import Formulation
+
+RISE = float(chdtri(1, 0.05))  # of the deviance, from its least to the ends of the 95 % interval
+
+
+def profile_deviance(f: Formulation, fit: Regression) -> Callable[[float], float]:
+    """-2 log likelihood as a function of the power, up to a constant."""
+    runs, matrix = fit.runs, fit.model.matrix(fit.runs.coded)
+    if (low := runs.observed <= 0).any():
+        raise ValueError(
+            f"Box-Cox needs responses above 0, unlike those of {run_names(runs.labels[low])}. "
+            "Add a constant to the response, or leave it as it is."
+        )
+    if not fit.solution.df or not fit.solution.sst or not spans(f, fit.model):
+        raise ValueError(
+            "Box-Cox needs responses that vary, more runs than terms, and a model with every "
+            "linear blending term."
+        )
+    # With a geometric mean of 1, the Jacobian of every power is 1.
+    y = runs.observed / np.exp(np.log(runs.observed).mean())
+
+    def deviance(power: float) -> float:
+        plain = LeastSquares(matrix, boxcox(y, power))
+        if runs.blocks is None:
+            return plain.deviance
+        return likeliest_ratio(plain, runs.blocks, restricted=False)[1]
+
+    return deviance
+
+
+def best_power(f: Formulation, fit: Regression) -> pd.Series:
+    """The likeliest power and its 95 % limits. A limit that the runs do not set is infinite."""
+    from scipy.optimize import brentq
+
+    deviance = profile_deviance(f, fit)
+    # The less the responses vary, the larger a power must be to bend them.
+    reach = max(3, 12 / np.ptp(np.log(fit.runs.observed)))
+    power = minimum_near(deviance, np.linspace(-reach, reach, 25))
+    top = deviance(power) + RISE
+    lower, upper = (
+        brentq(lambda x: deviance(x) - top, power, end) if deviance(end) > top else end * np.inf
+        for end in (-reach, reach)
+    )
+    return pd.Series({"power": power, "lower": lower, "upper": upper}, name="Box-Cox")

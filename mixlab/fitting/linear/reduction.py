@@ -1,0 +1,95 @@
+"""Drop the terms that a model does not need, one at a time: backward elimination."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from mixlab.common.typing import Array
+from mixlab.fitting.linear.anova import linear_terms
+from mixlab.fitting.linear.blocks import solve
+from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.linear.regression import Regression
+from mixlab.problem.formulation import Formulation
+from mixlab.problem.terms import Factor, Term
+
+CRITERIA = {"aicc": "AICc", "bic": "BIC", "p": "p-value"}
+
+
+def _divides(parent: Term, child: Term) -> bool:
+    powers = dict(child.key())
+    return all(powers.get(factor, 0) / power >= 1 for factor, power in parent.key())
+
+
+def _parents(terms: list[Term], q: int) -> Array:
+    """[i, j] says whether term i must stay while term j does."""
+    needed = np.array([[a != b and _divides(a, b) for b in terms] for a in terms])
+    # The KCV model has no term "oven". Its terms "a*oven" add up to that parent of "oven^2".
+    of_settings = [all(factor.variable >= q for factor in term.factors) for term in terms]
+    for i, term in enumerate(terms):
+        if len(term.factors) == 2 and min(term.factors) == Factor(min(term.factors).variable):
+            setting = Term((max(term.factors),))
+            if min(term.factors).variable < q and setting not in terms:
+                needed[i] |= np.array([_divides(setting, b) for b in terms]) & of_settings
+    return needed
+
+
+def _criterion(by: str, deviance: float, parameters: int, n: int) -> float:
+    if by == "bic":
+        return deviance + parameters * np.log(n)
+    spare = n - parameters - 1
+    return deviance + 2 * parameters * n / spare if spare > 0 else np.inf
+
+
+def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[Array, pd.DataFrame]:
+    """Which of the model's columns to keep, and the steps that led there.
+
+    By p-value, it stops when every term that could go is significant. By a criterion, it goes on
+    to the linear model and then returns to the best model met, since a criterion can rise and then
+    fall again.
+    """
+    model, runs, n = fit.model, fit.runs, len(fit.runs.values)
+    columns = defaultdict(list)
+    for i, column in enumerate(model.columns):
+        columns[column.without_levels()].append(i)
+    terms, groups = list(columns), list(columns.values())
+    needed, linear = _parents(terms, len(f.region.names)), linear_terms(model)
+    fixed = np.array([linear[group].any() for group in groups])
+    matrix, variances = model.matrix(runs.coded), 1 + (runs.blocks is not None)
+    present, kept = np.ones(len(terms), bool), np.ones(len(model.terms), bool)
+    path, steps, dropped, p_value = [], [], "", np.nan
+    while True:
+        solution = solve(matrix[:, kept], runs.values, runs.blocks)
+        size, deviance = int(kept.sum()), solution.deviance
+        scores = {name: _criterion(name, deviance, size + variances, n) for name in ("aicc", "bic")}
+        path.append(kept.copy())
+        steps.append({"dropped": dropped, "p_value": p_value, "terms": size, **scores})
+        free = np.flatnonzero(present & ~fixed & ~needed[:, present].any(axis=1))
+        if not len(free) or present.sum() == 1:
+            break
+        places = [np.cumsum(kept)[groups[i]] - 1 for i in free]
+        weakest, p_value = _weakest(solution, places, by, variances)
+        if by == "p" and p_value <= level:
+            break
+        present[free[weakest]], kept[groups[free[weakest]]] = False, False
+        dropped = terms[free[weakest]].label(f.region.names, model.process)
+    table = pd.DataFrame(steps).rename_axis("step")
+    last = len(table) - 1 if by == "p" else int(table[by][::-1].idxmin())
+    return path[last], table[: last + 1]
+
+
+def _weakest(fit: LeastSquares, places: list[Array], by: str, variances: int) -> tuple[int, float]:
+    """Which group of columns would be missed least, and its p-value. The variance ratio is held."""
+    n, p = fit.matrix.shape
+    units = fit.whiten(np.eye(p))
+    directions = [np.linalg.qr(units[place].T)[0] for place in places]
+    rises = np.array([np.sum(fit.tidy(fit.effects @ d) ** 2) for d in directions])
+    if by == "p" and fit.sse:
+        costs = [-fit.test(d).p_value for d in directions]
+    else:
+        deviances = n * np.log(fit.sse + rises + 1e-300)
+        sizes = [p - len(place) + variances for place in places]
+        costs = [_criterion(by, *pair, n) for pair in zip(deviances, sizes, strict=True)]
+    weakest = int(np.lexsort(np.array([rises, costs]))[0])
+    exact = float(not rises[weakest]) if fit.df else np.nan  # an exact fit needs a term or does not
+    return weakest, fit.test(directions[weakest]).p_value if fit.sse else exact

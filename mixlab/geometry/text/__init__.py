@@ -1,0 +1,1 @@
+"""Read constraints that are written as text."""

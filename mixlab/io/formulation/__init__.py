@@ -1,0 +1,1 @@
+"""Formulation sheets: what each cell means, and the `Formulation` that they describe."""

@@ -1,0 +1,1 @@
+"""Run sheets: write the runs to make, and read them back with their results."""

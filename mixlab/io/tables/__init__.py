@@ -1,0 +1,1 @@
+"""Turn a file into a table of cells, or a table into a file."""

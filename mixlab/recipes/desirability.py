@@ -1,0 +1,113 @@
+"""Derringer and Suich's overall desirability D, as an objective to maximise.
+
+D has kinks and is 0 in most places, so the search climbs smooth approximations of log D.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from mixlab.common.typing import Array
+from mixlab.fitting.maximise import Surface, distinct_best
+from mixlab.fitting.walls import walls_around
+from mixlab.problem.domain import Domain
+
+UNACCEPTABLE = -1000.0  # below the logarithm of any positive double
+ON_LIMIT = 1e-9
+_SOFTNESS = (0.3, 0.03, 0.003)
+_POLISHED = 3
+
+
+class OneSided(NamedTuple):
+    """A desirability that runs straight from 0 at the response `zero` to 1 at `one`.
+
+    One of weight 0 is a plain limit: it must not be negative, and is otherwise ignored.
+    """
+
+    surface: Surface
+    zero: float
+    one: float
+    weight: float
+
+
+class LogDesirability:
+    """log D: the weighted sum of log(min(d, 1)) over the one-sided desirabilities d."""
+
+    def __init__(self, sides: Sequence[OneSided]) -> None:
+        self.surfaces = [side.surface for side in sides]
+        self.zero, one, self.weight = np.array([side[1:] for side in sides], float).T
+        self.width = one - self.zero
+
+    def scaled(self, x: Array) -> Array:
+        """Each d at (..., q + m) runs, before it is clipped to 0..1."""
+        return (np.stack([s.at(x) for s in self.surfaces], axis=-1) - self.zero) / self.width
+
+    def slopes(self, x: Array) -> Array:
+        """The gradients of `scaled`, shape (..., sides, q + m)."""
+        return np.stack([s.gradient(x) for s in self.surfaces], axis=-2) / self.width[:, None]
+
+    def at(self, x: Array) -> Array:
+        """log D. Where D is 0, a lower value that falls with the distance from the limits."""
+        scaled = self.scaled(x)
+        least = np.where(self.weight > 0, ON_LIMIT, -ON_LIMIT)
+        shortfall = np.maximum(least - scaled, 0).sum(axis=-1)
+        log_d = np.log(np.clip(scaled, ON_LIMIT, 1)) @ self.weight
+        return np.where(shortfall > 0, UNACCEPTABLE - shortfall, log_d)
+
+    def ascend(self, domain: Domain, starts: Array) -> Array:
+        """Climb ever sharper approximations of log D, and finish the best of each exactly."""
+        spread = np.maximum(self.scaled(starts).std(axis=0), 1)
+        x, found = starts, [starts]
+        for softness in _SOFTNESS:
+            smooth = partial(self._softened, softness * spread)
+            x = domain.climb(smooth, x, steps=40)
+            leaders = distinct_best(domain, x, smooth(x)[0], _POLISHED)
+            found += [x, np.array([self._polish(domain, leader) for leader in leaders])]
+        return np.concatenate(found)
+
+    def _softened(self, soft: Array, x: Array) -> tuple[Array, Array]:
+        """The kink at 1 is rounded off, and the cliff at 0 becomes a slope that leads back."""
+        scaled = self.scaled(x)
+        capped = 1 - soft * np.logaddexp(0, (1 - scaled) / soft)
+        floor, below = np.maximum(capped, soft), np.minimum(scaled, 0) / soft
+        value = self.weight * (np.log(floor) + (capped - floor) / soft) - below**2 / 2
+        rate = self.weight / floor * expit((1 - scaled) / soft) - below / soft
+        return value.sum(axis=-1), np.einsum("sk,skq->sq", rate, self.slopes(x))
+
+    def _polish(self, domain: Domain, start: Array) -> Array:
+        """Maximise the weighted sum of u, with exp(u) <= d and u <= 0: smooth, and exact."""
+        from scipy.optimize import minimize
+
+        axes, normals, room = walls_around(domain, start)
+        d, k = axes.shape[1], len(self.weight)
+
+        def slack(v: Array) -> Array:
+            return np.r_[self.scaled(start + axes @ v[:d]) - np.exp(v[d:]), room - normals @ v[:d]]
+
+        def slack_slopes(v: Array) -> Array:
+            slopes = np.zeros((k + len(room), d + k))
+            slopes[:k, :d] = self.slopes(start + axes @ v[:d]) @ axes
+            slopes[:k, d:], slopes[k:, :d] = -np.diag(np.exp(v[d:])), -normals
+            return slopes
+
+        lowest = np.log(10 * ON_LIMIT)
+        highest = np.where(self.weight > 0, 0, lowest)
+        u = np.minimum(np.log(np.clip(self.scaled(start), 0.01, 1)), highest)
+        cost = np.r_[np.zeros(d), -self.weight]
+        result = minimize(
+            lambda v: (cost @ v, cost.copy()),
+            np.r_[np.zeros(d), u],
+            jac=True,
+            method="SLSQP",
+            bounds=[(None, None)] * d + [(lowest, top) for top in highest],
+            constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
+            options={"ftol": 1e-11, "maxiter": 80},
+        )
+        if not np.abs(w := result.x[:d]).max(initial=0) < 1e3:
+            return start
+        return domain.from_round(
+            domain.projection_near(start[None])(domain.to_round((start + axes @ w)[None]))
+        )[0]

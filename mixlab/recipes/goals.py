@@ -1,0 +1,365 @@
+"""Goals for fitted responses, and the blend that is the best compromise between them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixlab.common.checks import Immutable, finite_number, listed, one_of
+from mixlab.common.display import html_card
+from mixlab.common.dust import without_dust
+from mixlab.common.errors import listing
+from mixlab.common.typing import Array
+from mixlab.fitting.fit import Fit
+from mixlab.fitting.maximise import Extreme, Surface, maximise, report
+from mixlab.fitting.restrictions import search_domain
+from mixlab.geometry.text.parsing import parse_constraint
+from mixlab.problem.domain import Domain
+from mixlab.problem.formulation import Formulation
+from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, LogDesirability, OneSided
+from mixlab.recipes.goal_surfaces import Linear, Prediction, StandardError
+
+_MOST_CONSTRAINTS = 200
+
+
+class Goal(Immutable):
+    """What is wanted of a response or a cost, as a desirability from 0 (useless) to 1 (ideal).
+
+    Parameters
+    ----------
+    fit : Fit or str
+        The fitted response. Or a component, a numeric process variable, or a linear expression of
+        them in their own units, such as "3.2 resin + 0.4 filler".
+    aim : {"max", "min", "within"} or float
+        "max" rises straight from 0 at `lower` to 1 at `upper`, and "min" falls. A number is a
+        target: 1 there and 0 at both limits. "within" is 1 between the limits and 0 outside.
+    lower, upper : float
+        The limits, on the response's own scale. "within" needs only one of them.
+    weight : float, default 1
+        The goal's share in the geometric mean of all goals. "within" takes no share.
+
+    Examples
+    --------
+    >>> import mixlab as ml
+    >>> stretch = Goal(ml.fit(*ml.cases.yarn(), "elongation"), "max", 12, 16)
+    >>> stretch.desirability([11, 13, 17]).tolist()
+    [0.0, 0.25, 1.0]
+    """
+
+    fit: Fit | None  # None for a goal on an expression
+    name: str  # the response or the expression
+    aim: str | float
+    lower: float
+    upper: float
+    weight: float
+
+    def __init__(
+        self,
+        fit: Fit | str,
+        aim: str | float,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        weight: float = 1,
+    ) -> None:
+        if not isinstance(fit, Fit | str):
+            raise ValueError(
+                'A Goal starts from the result of ml.fit, or from text such as "2 a + b", not a '
+                f"{type(fit).__name__}."
+            )
+        self._set(name=fit.response if isinstance(fit, Fit) else fit)
+        name = repr(self.name)
+        lower = _limit(lower, -np.inf, f"The lower limit of {name}")
+        upper = _limit(upper, np.inf, f"The upper limit of {name}")
+        if np.isinf([lower, upper]).sum() > (isinstance(aim, str) and aim == "within"):
+            raise ValueError(
+                f"The goal on {name} needs two finite limits, between which its desirability "
+                'changes. Only "within" can do with one, as in Goal(fit, "within", upper=12).'
+            )
+        if lower >= upper:
+            raise ValueError(
+                f"The lower limit of {name} ({lower:g}) must be below its upper limit ({upper:g})."
+            )
+        if isinstance(aim, str):
+            one_of(aim, ("max", "min", "within"), "aim (unless it is a target value)")
+        elif not lower <= (aim := finite_number(aim, f"The target of {name}")) <= upper:
+            raise ValueError(f"The target of {name} ({aim:g}) must lie in {lower:g} to {upper:g}.")
+        if (weight := finite_number(weight, f"The weight of {name}")) <= 0:
+            raise ValueError(f"The weight of {name} must be positive, not {weight:g}.")
+        self._set(fit=fit if isinstance(fit, Fit) else None)
+        self._set(aim=aim, lower=lower, upper=upper, weight=weight)
+
+    def desirability(self, values: Any) -> Any:
+        """The desirability of values of the response.
+
+        Parameters
+        ----------
+        values : float or array_like
+            Values of the response.
+
+        Returns
+        -------
+        float or ndarray
+            A desirability from 0 to 1 for each value.
+
+        Examples
+        --------
+        >>> import mixlab as ml
+        >>> fit = ml.fit(*ml.cases.yarn(), "elongation")
+        >>> ml.Goal(fit, 14, 12, 18).desirability([13, 14, 17]).tolist()
+        [0.5, 1.0, 0.25]
+        """
+        y, result = np.asarray(values, dtype=float), np.float64(1)
+        for zero, one, weight in _sides(self, 1):
+            d = (y - zero) / (one - zero)
+            result = result * np.clip(d if weight else np.sign(d + ON_LIMIT), 0, 1)
+        return result + 0.0
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.fit, self.name, self.aim, self.lower, self.upper, self.weight
+
+    def summary(self) -> str:
+        """The goal in words.
+
+        Returns
+        -------
+        str
+            What is acceptable, and what is ideal.
+
+        Examples
+        --------
+        >>> import mixlab as ml
+        >>> fit = ml.fit(*ml.cases.yarn(), "elongation")
+        >>> ml.Goal(fit, "max", 12, 16).summary()
+        'elongation above 12, ideally 16 or more (weight 1)'
+        """
+        if self.aim == "within":
+            return _acceptable(self)
+        ideals: dict[str | float, str] = {
+            "max": f"{self.upper:g} or more",
+            "min": f"{self.lower:g} or less",
+        }
+        ideal = ideals.get(self.aim) or f"{self.aim:g}"
+        return f"{_acceptable(self)}, ideally {ideal} (weight {self.weight:g})"
+
+    def __repr__(self) -> str:
+        return f"Goal: {self.summary()}"
+
+    def _repr_html_(self) -> str:
+        return html_card("Goal", self.summary())
+
+
+def _limit(value: Any, absent: float, what: str) -> float:
+    is_absent = value is None or (isinstance(value, float) and value == absent)
+    return absent if is_absent else finite_number(value, what)
+
+
+def best_blend(
+    goals: Goal | Iterable[Goal],
+    *,
+    constraints: Iterable[str] | None = None,
+    max_std_error: float | Mapping[str, float] | None = None,
+    hold: Mapping[str, Any] | None = None,
+) -> pd.Series:
+    """The blend with the largest overall desirability: the goals' weighted geometric mean.
+
+    D = (Π dᵢ^wᵢ)^(1 / Σ wᵢ), after Derringer and Suich. The blend lies in the region, and on the
+    weighing grid if there is one. A warning says if it is far from every run.
+
+    Parameters
+    ----------
+    goals : Goal or list of Goal
+        Their fits must share a region, process variables and steps, and may differ in model.
+    constraints : list of str, optional
+        More limits, written as for a `Region`. An inequality may name process variables.
+    max_std_error : float or dict, optional
+        The largest standard error allowed for a prediction: one for all, or a dict by response.
+    hold : dict, optional
+        Settings or amounts to keep fixed. The search chooses all the others.
+
+    Returns
+    -------
+    Series
+        Each amount and setting, each prediction and expression, and "desirability".
+
+    Raises
+    ------
+    ValueError
+        If no blend is acceptable on every goal. The message says what can be reached.
+
+    Examples
+    --------
+    >>> import mixlab as ml
+    >>> stretch = ml.fit(*ml.cases.yarn(), "elongation")
+    >>> best_blend([Goal(stretch, "max", 10, 20)]).round(2).to_dict()
+    {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38, 'desirability': 0.74}
+    """
+    goals = checked_goals(goals)
+    f, fits = first_fit(goals).formulation, {g.name: g.fit.internal for g in goals if g.fit}
+    texts = listed([] if constraints is None else constraints, "constraints", _MOST_CONSTRAINTS)
+    limits = {text: _limits_on_settings(f, text) for text in texts}
+    domain = search_domain(f, hold, [text for text in texts if not limits[text]])
+    limits = {text: sides for text, sides in limits.items() if sides}
+    limits |= _limits_on_errors(goals, max_std_error)
+    objective = _objective(goals, [side for sides in limits.values() for side in sides])
+    x = maximise(domain, objective)
+    if objective.at(x) <= UNACCEPTABLE:
+        raise ValueError(_why_none(goals, domain, x, limits))
+    best, overall = report(f, domain, x, fits), "desirability"
+    for goal in goals:
+        if goal.name not in best:
+            best[goal.name] = without_dust(surface_of(f, goal).at(x[None]))[0]
+        if goal.aim not in ("max", "min") and goal.name not in f.names:
+            best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # off by a hair
+    while overall in best:
+        overall = f"overall {overall}"
+    d = float(overall_desirability(goals, x))
+    best[overall] = 1.0 if d > 1 - ON_LIMIT else d
+    return best
+
+
+def _limits_on_settings(f: Formulation, text: str) -> list[OneSided]:
+    """A constraint that names a process variable, as plain limits; for any other, none."""
+    if not isinstance(text, str):
+        raise ValueError(f'A constraint is text such as "resin <= 55", not {text!r}.')
+    if not any(name in text for name in f.process):
+        return []
+    relations = parse_constraint(text, f.names)
+    if not any(relation.form[len(f.region.names) : -1].any() for relation in relations):
+        return []
+    if any(relation.equality for relation in relations):
+        raise ValueError(
+            f"The constraint {text!r} is an equality with a process variable. Use <= or >=, or fix "
+            "the setting with hold=."
+        )
+    excesses = [Linear.of(f, relation.form) for relation in relations]
+    return [OneSided(x, 0, -float(np.abs(x.slopes) @ f.domain.spans or 1), 0) for x in excesses]
+
+
+def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSided]]:
+    """`max_std_error` as plain limits, each under its wording."""
+    fits, limits = {goal.name: goal.fit.internal for goal in goals if goal.fit}, {}
+    by_name = (
+        most if isinstance(most, Mapping) else dict.fromkeys([] if most is None else fits, most)
+    )
+    for name, size in by_name.items():
+        if name not in fits:
+            raise ValueError(f"max_std_error names {name!r}, but the fits are of {listing(fits)}.")
+        if finite_number(size, "max_std_error") <= 0:
+            raise ValueError(f"max_std_error must be positive, not {size:g}.")
+        if not fits[name].solution.df:
+            raise ValueError(f"The fit of {name!r} has no standard errors to limit. Add runs.")
+        side = OneSided(StandardError(fits[name], size), 1, 0, 0)
+        limits[f"a standard error of {name} up to {size:g}"] = [side]
+    return limits
+
+
+def overall_desirability(goals: Sequence[Goal], x: Array) -> Array:
+    """D at coded runs, continued below 0 so that its zero contour can be drawn."""
+    log_d = _objective(goals).at(x)
+    return np.exp(log_d) - np.maximum(UNACCEPTABLE - log_d, 0) ** (1 / len(goals))
+
+
+def first_fit(goals: Sequence[Goal]) -> Fit:
+    """The fit whose formulation the goals share."""
+    for goal in goals:
+        if goal.fit:
+            return goal.fit
+    raise ValueError("At least one goal must be on the result of ml.fit, which knows the region.")
+
+
+def surface_of(f: Formulation, goal: Goal) -> Surface:
+    """What the goal is set on, as a function of coded runs."""
+    return Prediction(goal.fit.internal) if goal.fit else Linear.read(f, goal.name)
+
+
+def checked_goals(goals: Any) -> list[Goal]:
+    """One or more goals, whose fits share a region and a grid."""
+    goals = list(goals) if isinstance(goals, Iterable) else [goals]
+    if not goals or not all(isinstance(goal, Goal) for goal in goals):
+        raise ValueError(
+            'Give a list of goals, such as [ml.Goal(fit, "max", lower, upper), ...]. '
+            'For one response, fit.best_blend("max") needs none.'
+        )
+    first, fits = first_fit(goals), dict[str, Fit]()
+    for fit in (goal.fit for goal in goals if goal.fit):
+        ours, theirs = first.formulation, fit.formulation
+        if any(
+            getattr(ours, part) != getattr(theirs, part)
+            for part in ("region", "step", "names", "process")
+        ):
+            raise ValueError(
+                f"The fits of {first.response!r} and {fit.response!r} have different regions, "
+                "process variables or steps. Fit both with one formulation; only the model may "
+                "differ."
+            )
+        if fits.setdefault(fit.response, fit) is not fit:
+            raise ValueError(
+                f"Two different fits are of {fit.response!r}. Keep one, or rename one."
+            )
+    return goals
+
+
+def _sides(goal: Goal, weight: float) -> list[tuple[float, float, float]]:
+    """Where each one-sided desirability is 0 and where 1, and its weight."""
+    lower, upper = goal.lower, goal.upper
+    if goal.aim in ("max", "min"):
+        return [(lower, upper, weight) if goal.aim == "max" else (upper, lower, weight)]
+    if np.isinf(upper - lower):
+        limit, sign = (lower, 1) if np.isinf(upper) else (upper, -1)
+        spread = np.ptp(goal.fit.internal.runs.observed) if goal.fit else 0
+        return [(limit, limit + sign * (spread or abs(limit) or 1), 0)]
+    # "within" has a plain limit on both sides, and a target has one on a side that it sits on.
+    return [
+        (limit, other, 0) if goal.aim in ("within", limit) else (limit, float(goal.aim), weight)
+        for limit, other in ((lower, upper), (upper, lower))
+    ]
+
+
+def limits_of(goal: Goal) -> list[tuple[float, int]]:
+    """Each value past which the goal is not met, with 1 if it is a lower limit and else -1."""
+    return [(zero, 1 if one > zero else -1) for zero, one, _ in _sides(goal, 1)]
+
+
+def _objective(goals: Sequence[Goal], limits: Sequence[OneSided] = ()) -> LogDesirability:
+    # A requirement takes no share, so adding one that is already met leaves D as it was.
+    total = sum(goal.weight for goal in goals if goal.aim != "within") or 1
+    f = first_fit(goals).formulation
+    sides = [OneSided(surface_of(f, g), *s) for g in goals for s in _sides(g, g.weight / total)]
+    return LogDesirability([*sides, *limits])
+
+
+def _acceptable(goal: Goal) -> str:
+    lower, upper = f"{goal.lower:g}", f"{goal.upper:g}"
+    if np.isinf(goal.upper - goal.lower):
+        return f"{goal.name} at {f'least {lower}' if np.isinf(goal.upper) else f'most {upper}'}"
+    wording: dict[str | float, str] = {"max": f"above {lower}", "min": f"below {upper}"}
+    return f"{goal.name} {wording.get(goal.aim, f'between {lower} and {upper}')}"
+
+
+def _why_none(
+    goals: Sequence[Goal], domain: Domain, nearest: Array, limits: Mapping[str, list[OneSided]]
+) -> str:
+    f, reached = first_fit(goals).formulation, dict[str, None]()
+    for goal in goals:
+        surface = surface_of(f, goal)
+        value = goal.fit.internal.predict if goal.fit else surface.at
+        least, most = (float(value(maximise(domain, Extreme(surface, sign)))) for sign in (-1, 1))
+        middle = (max(goal.lower, least) + min(goal.upper, most)) / 2
+        if not goal.desirability([least, np.clip(middle, least, most), most]).any():
+            return (
+                f"No blend has {_acceptable(goal)}: in this region the predictions run from "
+                f"{least:.5g} to {most:.5g}. Loosen that goal."
+            )
+        reached[f"{goal.name} {value(nearest):.5g}"] = None
+    for wording, (side, *_) in limits.items():
+        if isinstance(error := side.surface, StandardError):
+            least = float(error.at(maximise(domain, Extreme(error, -1)))) * error.most
+            if least > error.most:
+                return f"No blend has {wording}: the least is {least:.5g}. Raise max_std_error."
+    return (
+        f"No blend{' on the weighing grid' if f.step else ''} was found with "
+        f"{listing([*map(_acceptable, goals), *limits])}. The nearest has {listing(reached)}. "
+        "Loosen a limit."
+    )

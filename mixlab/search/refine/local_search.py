@@ -1,0 +1,202 @@
+"""Step 9, and its relatives: improve one design for one weighting of the objectives.
+
+These searches maximise a weighted sum of log efficiencies. A percentile is stood in for by
+mean + z × sd over the draws, which is far less noisy than an order statistic. In every stack of
+copies the first is the design as planned, without error.
+"""
+
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from mixlab.common.runtime import in_threads
+from mixlab.common.typing import Array
+from mixlab.criteria.information import Forms, information, safe_inverse, swap_runs
+from mixlab.criteria.lost_run import LostRun
+from mixlab.criteria.objectives import Objective
+from mixlab.criteria.targets import MaxVariance, Target, Trace, target_for
+from mixlab.problem.problem import Problem
+from mixlab.search.effort import allowance
+from mixlab.search.exchange.polish import separated
+from mixlab.search.refine.archive import Archive, spread_choice
+
+_DRAWS, _CANDIDATES, _NEIGHBOURS = 144, 90, 16
+_LOST_RUN_POWER = 64
+# However little it counts, the planned design must stay clear of being singular.
+_GUARD = Objective("d_eff", "d_eff", None), 0.002
+
+
+def local_grid_search(
+    problem: Problem, archive: Archive, sweeps: int, rng: np.random.Generator
+) -> None:
+    """Push designs from along the front further in the direction in which each already leads."""
+    archive.report(0.8, "Local search")
+    designs, scores = archive.shortlist(rng)
+    archive.found, archive.leaders = list(designs), []
+    lead = (scores - scores.min(axis=0)) / (np.ptp(scores, axis=0) + 1e-300) + 0.01
+    weightings = lead / lead.sum(axis=1, keepdims=True)
+    weightings[0] = 1 / len(archive.objectives)
+    chosen = spread_choice(scores, archive.finalists // 2)
+    searches = [
+        LocalSearch(problem, archive.objectives, weightings[i], designs[i], stream)
+        for i, stream in zip(chosen, rng.spawn(len(chosen)), strict=True)
+    ]
+    archive.begin("Local search", 0.8, 0.9, len(searches))
+    in_threads(lambda search: search.on_grid(sweeps), searches, archive.keep)
+
+
+class LocalSearch:
+    """One weighting, searched from the design x. Each method improves x and returns it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        objectives: Sequence[Objective],
+        weights: Array,
+        x: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self.problem, self.x, self.rng = problem, x.copy(), rng
+        self.parts = [(o, w) for o, w in [*zip(objectives, weights, strict=True), _GUARD] if w]
+        # "lost_d" is no function of M alone, so it stands apart from the other parts.
+        self.lost_run = LostRun(problem, _LOST_RUN_POWER)
+        self.lost_weight = sum(w for o, w in self.parts if o.criterion == "lost_d")
+        self.parts = [(o, w) for o, w in self.parts if o.criterion != "lost_d"]
+        self.size = min(allowance(problem), 1) ** 0.5
+        is_noisy = any(objective.percentile is not None for objective, _ in self.parts)
+        self.k = 2 * max(int(_DRAWS / 2 * self.size), 16) if is_noisy else 0
+
+    def on_grid(self, sweeps: int) -> Array:
+        """Try nearby weighable runs in each row, with ever smaller steps."""
+        domain = self.problem.domain
+        for reach in np.geomspace(0.5, 0.1, sweeps):
+            around = np.repeat(self.x[:, None], _NEIGHBOURS, axis=1)
+            self._try_in_each_row(domain.snap(domain.nudge(around, (reach / 20, reach), self.rng)))
+        return self.x
+
+    def _try_in_each_row(self, runs: Array) -> None:
+        """One sweep over (free, options, width) runs, each dosed with its row's own errors."""
+        problem, order = self.problem, np.arange(1 + self.k)
+        runs = problem.beside(runs, self.x[:, None])
+        errors = problem.tied(self._errors(self.k, problem.free))
+        copies = (problem.dosed(runs[row], errors[:, row, None]) for row in range(len(runs)))
+        options = (
+            (row, runs[row], problem.features_in_row(made, row), order)
+            for row, made in enumerate(copies)
+        )
+        self._sweep(problem.features(problem.dosed(self.x, errors)), options)
+
+    def exchange(self, pool: Array, passes: int) -> Array:
+        """Fedorov's exchange over the candidates that the design covers worst.
+
+        Each candidate is dosed once. Runs get independent errors by reading that table in an
+        order of their own, shuffled anew for each pass.
+        """
+        problem, k = self.problem, self.k
+        g = problem.features(self.x)
+        if problem.is_split_plot:  # a candidate is another run in each block, so no table serves
+            for _ in range(passes):
+                self._try_in_each_row(self.rng.choice(pool, (problem.free, 2 * _NEIGHBOURS)))
+            return self.x
+        candidates = problem.features_in_row(pool, 0)
+        promise = Forms.of(safe_inverse(problem, g), g, candidates).ratio()
+        best = np.argsort(-promise.max(axis=0))[: int(_CANDIDATES * self.size)]
+        runs, errors = np.r_[self.x, pool[best]], self._errors(k, 1)
+        table = problem.basis.features(problem.dosed(runs, errors))
+        for _ in range(passes):
+            orders = np.array([np.r_[0, 1 + self.rng.permutation(k)] for _ in self.x])
+            g = problem.features(problem.dosed(self.x, errors[np.argsort(orders).T, 0]))
+            rows = self.rng.permutation(problem.free)
+            self._sweep(g, ((row, runs, problem.in_rows(table, row), orders[row]) for row in rows))
+        return self.x
+
+    def ascend(self, steps: int) -> Array:
+        """Stochastic gradient ascent on all runs at once, with fresh draws at every step."""
+        problem, domain, targets = self.problem, self.problem.domain, self._targets()
+        w, project = domain.to_round(self.x), domain.projection_near(self.x)
+        heading, power = np.zeros_like(w), 0.0
+        for step, rate in enumerate(np.geomspace(0.25, 0.02, steps)):
+            x, errors = domain.from_round(w), problem.tied(self._errors(self.k // 4, problem.free))
+            made = problem.dosed(x, errors)
+            g = problem.features(made)
+            m = information(problem, g)
+            slope = np.zeros_like(m)
+            for name, target in targets.items():
+                values, slopes = target.value_and_slope(m)
+                slope += self._shares(name, values)[:, None, None] * slopes
+            gradient = 2 * g @ slope
+            if self.lost_weight:
+                gradient[:1] += self.lost_weight * self.lost_run.value_and_gradient(g[:1])[1]
+            gradient = problem.pull_back(made, gradient)
+            if problem.dosing:
+                gradient[1:] = problem.dosing.pull_back(x, errors[1:], made[1:], gradient[1:])
+            gradient = gradient.sum(axis=0) @ domain.axes
+            # A nearly singular copy has a huge gradient; it must not throw the design.
+            size = np.sqrt((gradient**2).sum(axis=1).mean()) + 1e-300
+            power += (size - power) / min(step + 1, 10)
+            heading += 0.4 * (gradient / max(size, power) - heading)
+            w = project(w + rate * heading)
+        moved = separated(
+            problem, targets["d_eff"], problem.tied(domain.snap(domain.from_round(w)))
+        )
+        if problem.is_valid(moved):
+            self.x = moved
+        return self.x
+
+    def _targets(self) -> dict[str, Target]:
+        problem = self.problem
+        targets: dict[str, Target] = {
+            o.criterion: target_for(problem, o.criterion) for o, _ in self.parts
+        }
+        if isinstance(peak := targets.get("g_eff"), MaxVariance):  # too slow for every copy
+            inverse = safe_inverse(problem, problem.features(self.x))
+            targets["g_eff"] = Trace(peak.value_and_weight(inverse)[1])
+        return targets
+
+    def _shares(self, criterion: str, values: Array) -> Array:
+        """The weight of each copy's value in the sum, (1 + k, ...); it is also the sum's slope."""
+        shares = np.zeros_like(values)
+        for (_, own, percentile), weight in self.parts:
+            if own == criterion and percentile is None:
+                shares[0] += weight
+            elif own == criterion and percentile is not None:
+                spread = values[1:] - values[1:].mean(axis=0)
+                spread /= np.sqrt((spread**2).mean(axis=0)) + 1e-12
+                z = NormalDist().inv_cdf(percentile / 100)
+                shares[1:] += weight * (1 + z * spread) / len(spread)
+        return shares
+
+    def _errors(self, k: int, rows: int) -> Array:
+        """No error, then k draws in opposite pairs: (1 + k, rows, q)."""
+        half = self.rng.uniform(-1, 1, (k // 2, rows, self.x.shape[1]))
+        return np.r_[np.zeros((1, *half.shape[1:])), half, -half]
+
+    def _sweep(self, g: Array, options: Iterable[tuple[int, Array, Array, Array]]) -> None:
+        """Give each run its best option, if that beats the run itself.
+
+        `g` holds the copies' features. An option set is (run, blends, their copies' features, and
+        which copy of the design each of those belongs to).
+        """
+        problem, targets, m = self.problem, self._targets(), information(self.problem, g)
+        values = {name: target.value_and_slope(m)[0] for name, target in targets.items()}
+        inverse = safe_inverse(problem, g)
+        for row, blends, features, order in options:
+            leaving, ordered = g[order, row], inverse[order]
+            total, after = np.zeros(1 + len(blends)), {}
+            for name, target in targets.items():
+                gains = np.maximum(target.swap_gains(ordered, leaving, features), -5)
+                after[name] = values[name][order, None] + np.c_[np.zeros(len(gains)), gains]
+                total += (self._shares(name, after[name]) * after[name]).sum(axis=0)
+            if self.lost_weight:
+                gains = self.lost_run.swap_gains(inverse[0], g[0], row, features[0])
+                total[1:] += self.lost_weight * gains
+            planned = after["d_eff"][0]
+            total[(planned - planned[0]) * problem.p < -7] = -np.inf
+            total[1:][~problem.may_replace(blends, self.x, row)] = -np.inf
+            if total[best := int(total.argmax())] > total[0] + 1e-6:
+                swap_runs(ordered, leaving, features[:, best - 1])
+                self.x[row], inverse[order] = blends[best - 1], ordered
+                g[0, row] = features[0, best - 1]
+                for name in targets:
+                    values[name][order] = after[name][:, best]
