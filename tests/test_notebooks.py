@@ -49,7 +49,7 @@ def test_stored_after_one_clean_run(path):
     nbformat.validate(notebook)
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert set(notebook.metadata) == {"kernelspec", "language_info"}
-    assert all(set(cell.metadata) <= {"tags"} for cell in notebook.cells)
+    assert all(set(cell.metadata) <= {"alt", "tags"} for cell in notebook.cells)
     assert not any("widget-view" in kind for data in shown(path) for kind in data)
     assert not [o for o in outputs(path) if o.output_type == "error" or o.get("name") == "stderr"]
     assert not any("0%|" in data["text/plain"] for data in shown(path)), "Tag the searching cell."

@@ -17,6 +17,8 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+# Of a cell's metadata: its tags, and the sentence that describes its picture.
+_KEPT = ("alt", "tags")
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
@@ -37,7 +39,7 @@ def store(path: Path) -> None:
     notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(_METADATA), 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        cell.metadata = {key: cell.metadata[key] for key in _KEPT if cell.metadata.get(key)}
         if "nbval-ignore-output" in cell.metadata.get("tags", ()):
             cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
         for output in cell.get("outputs", ()):
