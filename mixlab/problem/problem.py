@@ -98,6 +98,11 @@ class Problem:
         nuisance = self.known.shape[1] - self.p
         return self.basis.rank(np.r_[self.known, self.features(x)]) - nuisance
 
+    @property
+    def fewest_new_runs(self) -> int:
+        """How many new runs it takes at least to estimate the model and any fixed block effects."""
+        return self.known.shape[1] - self.basis.rank(self.known)
+
     # What is constant within a block
 
     @cached_property
