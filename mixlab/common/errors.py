@@ -5,10 +5,12 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _PASSED_OVER = (_PACKAGE_FOLDER, contextlib.__file__, functools.__file__, "<frozen ")
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class MixlabWarning(UserWarning):
@@ -21,11 +23,36 @@ class LimitError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a MixlabWarning that points at the line which called mixlab."""
-    level, frame = 1, inspect.currentframe()
+    messages = _collected.get()
+    if messages is not None:
+        messages.append(message)
+        return
+    level = 1
+    frame = inspect.currentframe()
     # Decorators and cached properties put frames of the standard library between our own.
     while frame and frame.f_code.co_filename.startswith(_PASSED_OVER) and frame.f_back:
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, MixlabWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """List the messages of the block's MixlabWarnings instead of issuing them.
+
+    Unlike `warnings.catch_warnings`, this touches no filter and hears no other thread.
+
+    >>> with collected_warnings() as messages:
+    ...     warn("Mind the step.")
+    >>> messages
+    ['Mind the step.']
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,6 +13,8 @@ import numba
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MOST_THREADS = 4  # the default, which leaves room for other users of a shared machine
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -50,16 +53,18 @@ def serial_blas() -> Iterator[None]:
         yield
     finally:
         with _blas_lock:
-            if (outermost := _blas_limits.pop()) is not None:
+            outermost = _blas_limits.pop()
+            if outermost is not None:
                 outermost.restore_original_limits()
 
 
 def thread_count() -> int:
     """MIXLAB_THREADS, or the processors this process may use, at most 4."""
-    if (asked := os.environ.get("MIXLAB_THREADS", "")).isdigit():
+    asked = os.environ.get("MIXLAB_THREADS", "")
+    if asked.isdigit():
         return max(int(asked), 1)
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 4)
+    return min(usable or 1, _MOST_THREADS)
 
 
 _THREAD_PREFIX = "mixlab-worker"
@@ -81,6 +86,8 @@ def in_threads(
         return [reported(function(item)) for item in items]
     pool = ThreadPoolExecutor(workers, _THREAD_PREFIX)
     try:
-        return [reported(result) for result in pool.map(function, items)]
+        # Each job gets the caller's context, which says where its warnings go.
+        jobs = [pool.submit(copy_context().run, function, item) for item in items]
+        return [reported(job.result()) for job in jobs]
     finally:
         pool.shutdown(cancel_futures=True)

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import warnings
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number
-from mixlab.common.errors import LimitError, MixlabWarning, warn
+from mixlab.common.errors import LimitError, collected_warnings, warn
 from mixlab.design.design import Design, Quality
 from mixlab.design.front import Front
 from mixlab.geometry.region import Region
@@ -89,8 +88,7 @@ def load(path: Source) -> Any:
     name, content = read_bytes(path)
     record = _parse(name, content)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MixlabWarning)  # they were given when it was made
+        with collected_warnings():  # they were given when it was made
             item = _rebuild(record)
     except LimitError:
         raise

@@ -1,5 +1,5 @@
 """Interactive controls for notebooks."""
 
-import lazy_loader
+from mixlab.common.libraries import lazy_names
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_names(__name__, __file__)
