@@ -15,9 +15,29 @@ from mixlab.common.typing import Array
 MAX_ROWS = 100_000
 MAX_CELLS = 500_000
 
+# In characters. The limits also keep the patterns below quick on a cell of any length.
+LONGEST_HEADING = 200
+_LONGEST_NUMBER = 60
+_LONGEST_SHOWN = 60
+
+NO_STORED_RESULT = (
+    "the formula has no stored result. Open the file in a spreadsheet program, recalculate it "
+    "(Ctrl+Shift+F9 in LibreOffice) and save it again, or type the value."
+)
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a\x00"))
 _PERCENT = r"(?:(?:wt|w/w|v/v|vol|mol|mass|weight)[ .-]*)?%(?: ?(?:w/w|v/v|wt))?|percent|pct"
-_UNIT = rf"{_PERCENT}|[kmµμ]?g|grams?|[mµμ]?l|lbs?|oz|parts|ppm|kg/m3"
+_KG_PER_M3 = (
+    r"kg(?: ?/ ?| per | in (?:a|one|1) | )(?:m\^?3|cubic met(?:re|er))(?: mixture)?"
+    r"|kg[ .·]?m\^?[-−]3"
+)
+_LB_PER_YD3 = r"lbs?(?: ?/ ?| per | )(?:yd\^?3|cubic yard)"
+_UNIT = rf"{_PERCENT}|{_KG_PER_M3}|{_LB_PER_YD3}|[kmµμ]?g|grams?|[mµμ]?l|lbs?|oz|parts|ppm"
+# Each unit that has several spellings, and the one that stands for them all.
+_SPELLINGS = {_PERCENT: "%", _KG_PER_M3: "kg/m3", _LB_PER_YD3: "lb/yd3", "grams?": "g"}
+_UNIT_BEFORE_NAME = re.compile(
+    rf"(?:[(\[](?P<bracketed>{_UNIT})[)\]] ?|(?P<bare>{_UNIT})(?: |(?<=%)))(?:of )?(?P<name>.+)"
+)
 _HEADING_WITH_UNIT = re.compile(
     rf"(.+?) ?[(\[](?:in )?([^()\[\]]*)[)\]]|(.+?)(?: in |[ ,/]+|(?=%))({_UNIT})"
 )
@@ -46,7 +66,7 @@ class Cell(NamedTuple):
     """One cell. Rows and columns count from 1, as in a spreadsheet.
 
     `number` is set only where the file itself stores a number; it is the number on the screen,
-    so 40 for a cell that shows 40%.
+    so 40 for a cell that shows 40%. The text of a cell that `is_uncalculated` is its formula.
 
     >>> Cell(3, 28, "resin").address
     'AB3'
@@ -56,17 +76,21 @@ class Cell(NamedTuple):
     column: int
     text: str = ""
     number: float | None = None
+    is_uncalculated: bool = False
 
     @property
     def address(self) -> str:
-        letters, rest = "", self.column
+        letters = ""
+        rest = self.column
         while rest:
             rest, letter = divmod(rest - 1, 26)
             letters = chr(ord("A") + letter) + letters
         return f"{letters}{self.row}"
 
     def __str__(self) -> str:
-        shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
+        shown = self.text
+        if len(shown) > _LONGEST_SHOWN:
+            shown = shown[: _LONGEST_SHOWN - len("...")] + "..."
         return f"cell {self.address} ({shown!r})" if shown else f"cell {self.address}"
 
 
@@ -100,12 +124,32 @@ def split_unit(heading: str) -> tuple[str, str]:
     >>> split_unit("Lower (wt %)"), split_unit("resin, g"), split_unit("resin")
     (('lower', '%'), ('resin', 'g'), ('resin', ''))
     """
-    match = _HEADING_WITH_UNIT.fullmatch(key(heading[:200]))
+    match = _HEADING_WITH_UNIT.fullmatch(key(heading[:LONGEST_HEADING]))
     if not match:
         return key(heading), ""
     unit = (match[2] or match[4] or "").strip()
-    unit = "%" if re.fullmatch(_PERCENT, unit) else re.sub(r"^grams?$", "g", unit)
-    return key(match[1] or match[3]), unit
+    return key(match[1] or match[3]), _usual_spelling(unit)
+
+
+def split_leading_unit(heading: str) -> tuple[str, str]:
+    """As `split_unit`, for a unit that stands first.
+
+    A name may begin like a unit, as Mg stearate does, so look for the whole heading first.
+
+    >>> split_leading_unit("% oil"), split_leading_unit("grams of wax"), split_leading_unit("oil")
+    (('oil', '%'), ('wax', 'g'), ('oil', ''))
+    """
+    match = _UNIT_BEFORE_NAME.fullmatch(key(heading[:LONGEST_HEADING]))
+    if not match:
+        return key(heading), ""
+    return key(match["name"]), _usual_spelling(match["bracketed"] or match["bare"])
+
+
+def _usual_spelling(unit: str) -> str:
+    for pattern, usual in _SPELLINGS.items():
+        if re.fullmatch(pattern, unit):
+            return usual
+    return unit
 
 
 def is_unit(text: str) -> bool:
@@ -146,7 +190,9 @@ def readings(cell: Cell) -> dict[str, float]:
         return dict.fromkeys(_PATTERNS, cell.number) if math.isfinite(cell.number) else {}
     if not _DIGIT.search(cell.text):
         return {}
-    if len(cell.text) > 60 or any(unicodedata.category(c) == "No" for c in cell.text):
+    if len(cell.text) > _LONGEST_NUMBER:
+        return {}
+    if any(unicodedata.category(character) == "No" for character in cell.text):
         return {}  # normalising would turn 10² into 102
     text = unicodedata.normalize("NFKC", cell.text).translate(_SIGNS)
     text = re.sub(r"^(?:'|±|\+/?-)", "", text).removesuffix("%").strip()
@@ -169,10 +215,14 @@ def without_spread(cell: Cell) -> Cell:
     >>> [without_spread(Cell(1, 1, text)).text for text in ("12.3 ± 0.4", "7+/-1", "a ± b")]
     ['12.3', '7', 'a ± b']
     """
-    if not (("±" in cell.text or "+" in cell.text) and (pair := _PLUS_MINUS.fullmatch(cell.text))):
+    if "±" not in cell.text and "+" not in cell.text:
+        return cell
+    pair = _PLUS_MINUS.fullmatch(cell.text)
+    if not pair:
         return cell
     mean, spread = (cell._replace(text=text) for text in pair.groups())
-    if not (readings(mean) and (marks := readings(spread))):
+    marks = readings(spread)
+    if not (readings(mean) and marks):
         return cell
     # The spread in 1,234 ± 0,005 shows what the comma is.
     value = readings(mean).get(min(marks)) if len(marks) == 1 else None
@@ -195,7 +245,10 @@ class NumberReader:
     ) -> None:
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-        self._name, self._rows, self._decimal, self._separator = name, rows, decimal, separator
+        self._name = name
+        self._rows = rows
+        self._decimal = decimal
+        self._separator = separator
         self._mark_of_column: dict[int, str | None] = {}
 
     def read(self, cell: Cell) -> Number | None:
@@ -212,17 +265,17 @@ class NumberReader:
     def read_column(self, cells: Sequence[Cell]) -> tuple[Array, Array]:
         """The numbers of one column, NaN where missing, and whether each has a percent sign."""
         mark = self._plain_mark(cells)
-        values, percent = [], np.zeros(len(cells), bool)
+        values = []
+        percent = np.zeros(len(cells), bool)
         for position, cell in enumerate(cells):
             if mark and cell.number is None and _PLAIN.fullmatch(cell.text):
                 values.append(float(cell.text.replace(mark, ".")))
             elif cell.number is not None and cell.text[-1].isdigit():
                 values.append(cell.number)
-            elif number := self.read(cell):
-                values.append(number.value)
-                percent[position] = number.percent
             else:
-                values.append(math.nan)
+                number = self.read(cell)
+                values.append(number.value if number else math.nan)
+                percent[position] = number is not None and number.percent
         return np.array(values) + 0.0, percent
 
     def _plain_mark(self, cells: Sequence[Cell]) -> str | None:
@@ -247,7 +300,8 @@ class NumberReader:
         if cell.column not in self._mark_of_column:
             marks, _ = _marks_shown(row[cell.column] for row in self._rows if cell.column in row)
             self._mark_of_column[cell.column] = min(marks) if len(marks) == 1 else None
-        if mark := self._mark_of_column[cell.column]:
+        mark = self._mark_of_column[cell.column]
+        if mark:
             return mark
         marks, groups_thousands = self._in_table
         if groups_thousands and len(marks) == 1:
@@ -268,9 +322,11 @@ class NumberReader:
 
 def _marks_shown(cells: Iterable[Cell]) -> tuple[set[str], bool]:
     """The decimal marks of the cells that allow only one, and whether those group thousands."""
-    marks, groups_thousands = set[str](), False
+    marks: set[str] = set()
+    groups_thousands = False
     for cell in cells:
-        if len(possible := readings(cell)) == 1:
+        possible = readings(cell)
+        if len(possible) == 1:
             marks.update(possible)
             groups_thousands |= _OTHER_MARK[min(possible)] in cell.text
     return marks, groups_thousands
@@ -278,10 +334,7 @@ def _marks_shown(cells: Iterable[Cell]) -> tuple[set[str], bool]:
 
 def _why_no_number(text: str) -> str:
     if text.startswith("="):
-        return (
-            "the formula has no stored result. Open the file in a spreadsheet program and save "
-            "it again, or type the number."
-        )
+        return NO_STORED_RESULT
     if re.match(r"\d{4}-\d\d-\d\d|\d\d:\d\d:\d\d", text):
         return "this is a date or a time. Format the cell as a number and type the number again."
     return "this is not a number. Type one number, without a unit, or leave the cell empty."

@@ -10,6 +10,11 @@ from mixlab.io.tables.cells import Cell, Row, Value, check_table_size, key, tidy
 
 SEPARATORS = ("\t", ";", ",", "|")
 
+# Zero bytes among the first few betray UTF-16 or a binary file.
+_BYTES_SAMPLED = 400
+# How far into a file the expected words are looked for, in each code page.
+_BYTES_SEARCHED = 20_000
+
 # UTF-32 goes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -46,27 +51,31 @@ def decode(name: str, content: bytes, encoding: str | None, expected: Sequence[s
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:400]
+    start = content[:_BYTES_SAMPLED]
     if start.count(0) < max(len(start) / 5, 1):
         return None
     return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 
 
 def _decode_code_page(name: str, content: bytes, expected: Sequence[str]) -> str:
-    if telling := [key(word) for word in expected if not word.isascii()]:
+    telling = [key(word) for word in expected if not word.isascii()]
+    if telling:
         for codec in _CODE_PAGES:
-            start = key(content[:20_000].decode(codec, errors="replace"))
+            start = key(content[:_BYTES_SEARCHED].decode(codec, errors="replace"))
             if all(word in start for word in telling):
                 return content.decode(codec, errors="replace")
     text = content.decode("cp1252", errors="replace")
-    if b"\x00" in content[:400]:
+    if b"\x00" in content[:_BYTES_SAMPLED]:
         raise ValueError(f"{name} is neither text nor an Excel workbook. Save it as CSV or xlsx.")
     # Accents that are valid UTF-8 mean that another program added to a UTF-8 file.
     as_utf8 = content.decode("utf-8", errors="replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd") * 2 - 1:
+    valid = len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8))
+    invalid = as_utf8.count("\ufffd")
+    if valid >= 2 * invalid - 1:
         cell = _cell_around(as_utf8, as_utf8.index("\ufffd"))
         raise ValueError(f"{name}, {cell}: this is not UTF-8, as the rest is. Type it again.")
-    if odd := _NOT_WESTERN.search(text):
+    odd = _NOT_WESTERN.search(text)
+    if odd:
         raise ValueError(
             f"{name}, {_cell_around(text, odd.end() - 1)}: the file does not say which alphabet it "
             "is in. Save it as 'CSV UTF-8' or xlsx, or name its code page, as in "
@@ -86,10 +95,13 @@ def split_fields(name: str, text: str, separator: str) -> list[list[str]]:
     """The text of every cell, by row. The size is checked before any work is spent on a cell."""
     source = io.StringIO(text.lstrip("\ufeff"), newline=None)
     lines: list[list[str]] = []
-    cells = rows = 0
+    cells = 0
+    rows = 0
     try:
         for fields in csv.reader(source, delimiter=separator, skipinitialspace=True):
-            cells, rows = cells + (len(fields) or 1), rows + any(fields)
+            cells += len(fields) or 1
+            if any(fields):
+                rows += 1
             check_table_size(name, cells, rows)
             lines.append(fields)
     except csv.Error as error:
@@ -110,7 +122,8 @@ def to_rows(name: str, lines: Sequence[list[str]], separator: str) -> Iterator[R
                     f"{name}, {Cell(number, column, field)}: a quotation mark opens here and "
                     "is not closed on its line. Close it or remove it."
                 )
-            if text := unguard(tidy(field)):
+            text = unguard(tidy(field))
+            if text:
                 row[column] = Cell(number, column, text)
         if row:
             yield row
@@ -137,7 +150,8 @@ def unguard(text: str) -> str:
     """The text that was meant, without the marks that kept it from being calculated."""
     if not text.startswith(("=", "'")):
         return text
-    if wrapped := re.fullmatch(r'="([\d.,]+)"', text):  # how some exports protect digits
+    wrapped = re.fullmatch(r'="([\d.,]+)"', text)  # how some exports protect digits
+    if wrapped:
         return wrapped[1]
     return text[1:] if re.match(r"'+\s*[=+\-@]", text) else text
 

@@ -1,4 +1,4 @@
-"""Find the table in a file, or make a file of one: here CSV and xlsx become alike."""
+"""Find the table in a file, or make a file of one: here CSV files and workbooks become alike."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -10,9 +10,13 @@ from mixlab.common.errors import listing
 from mixlab.io.disk import Source, read_bytes
 from mixlab.io.tables.cells import Cell, NumberReader, Row, is_number, key
 from mixlab.io.tables.csv_files import SEPARATORS, decode, split_fields, to_rows, write_csv
-from mixlab.io.tables.workbooks import Sheet, is_workbook, read_sheets, write_workbook
+from mixlab.io.tables.formats import is_workbook, read_sheets
+from mixlab.io.tables.workbooks import Sheet, write_workbook
 
+# How far into a file its headings are looked for.
 _ROWS_SEARCHED = 100
+_CHARACTERS_SEARCHED = 50_000
+_MINITAB_COLUMN = re.compile(r"C\d+(?:-[TD])?")
 
 
 @dataclass(frozen=True)
@@ -99,15 +103,18 @@ def _find_headings(rows: Iterable[Row], layout: Layout) -> tuple[int, int]:
     """The number of headings in the best row, and its position; the first of equals."""
     start = list(islice(rows, _ROWS_SEARCHED))
     counts = [layout.recognise(row) for row in start] or [0]
-    best = counts.index(found := max(counts))
+    found = max(counts)
+    best = counts.index(found)
     if found and counts[best + 1 : best + 2] == [found]:
         # Minitab's C1, C2 above the headings may look like components of those names.
-        best += all(re.fullmatch(r"C\d+(?:-[TD])?", cell.text) for cell in start[best].values())
+        is_minitab = all(_MINITAB_COLUMN.fullmatch(cell.text) for cell in start[best].values())
+        if is_minitab:
+            best += 1
     return found, best
 
 
 def _fit_of_separator(name: str, text: str, separator: str, layout: Layout) -> tuple[int, int]:
-    start = text[:50_000]
+    start = text[:_CHARACTERS_SEARCHED]
     found = 0
     try:
         rows = to_rows(name, split_fields(name, start, separator), separator)
@@ -151,7 +158,9 @@ def _refuse_longer_rows(table: Table, widths: list[int]) -> None:
     """Where a row ends in an empty cell, only its length shows that a number was split."""
     usual = widths[row_number(table.headings) - 1]
     longer = [row for row in table.rows if widths[row_number(row) - 1] > usual]
-    for row in longer if 2 * len(longer) <= len(table.rows) else ():
+    if 2 * len(longer) > len(table.rows):
+        return  # this program ends its rows with a comma
+    for row in longer:
         digits = {column for column, cell in row.items() if cell.text.lstrip("-").isdigit()}
         if max(row) <= usual and any(column + 1 in digits for column in digits):
             raise table.error(
