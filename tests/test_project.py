@@ -66,7 +66,9 @@ def test_environment_files_match_pyproject():
     assert (ROOT / "binder" / "environment.yml").read_text() == text
     *conda, pip = yaml.safe_load(text)["dependencies"]
     python = PROJECT["requires-python"].replace(">=", "python=")
-    wanted = [python, "pip", *PROJECT["dependencies"], *PROJECT["optional-dependencies"]["lab"]]
+    # A requirement with a marker steers pip to a wheel. conda has builds of its own.
+    everywhere = [requirement for requirement in PROJECT["dependencies"] if ";" not in requirement]
+    wanted = [python, "pip", *everywhere, *PROJECT["optional-dependencies"]["lab"]]
     assert sorted([*conda, *pip["pip"]]) == sorted(wanted)
     assert ml.__version__ == PROJECT["version"]
 
