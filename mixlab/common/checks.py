@@ -1,16 +1,19 @@
 """Checks on plain arguments, and the base class that makes objects immutable."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mixlab.common.errors import LimitError, listing
 from mixlab.common.typing import Array, Seed
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 def finite_number(value: Any, what: str) -> float:
@@ -34,12 +37,15 @@ def whole_number(value: Any, what: str, least: int = 1, most: float = math.inf) 
 
 
 def listed(values: Any, what: str, most: int) -> list[Any]:
-    """The items of a list or range, or a lone value as a list of one."""
-    lone = isinstance(values, str) or not isinstance(values, Iterable)
-    items = [values] if lone else list(islice(values, most + 1))
+    """The items of any sequence as plain Python values, or a lone value as a list of one."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    items = list(islice(values, most + 1))
     if len(items) > most:
         raise LimitError(f"{what} has more entries than the limit of {most:,}.")
-    return items
+    return [item.item() if isinstance(item, np.generic) else item for item in items]
 
 
 def one_of(value: Any, choices: Collection[str], what: str) -> str:
@@ -54,10 +60,12 @@ def unknown_name(name: object, names: Collection[str], process: Collection[str] 
     by_folded = {known.casefold(): known for known in (*names, *process)}
     close = get_close_matches(str(name).casefold(), by_folded, n=1)
     hint = f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+    kind = "a component"
     known = f"The components are {listing(map(repr, names), most=30)}."
     if process:
+        kind += " or a process variable"
         known += f" The process variables are {listing(map(repr, process))}."
-    return f"{name!r} is not a component{' or a process variable' * bool(process)}.{hint} {known}"
+    return f"{name!r} is not {kind}.{hint} {known}"
 
 
 def flag(value: Any, what: str) -> bool:
@@ -111,3 +119,34 @@ class Immutable:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays come back writable.
         self._set(**{k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
+
+
+class FrozenMapping(Mapping[Key, Value]):
+    """A mapping that an immutable object hands out. Unlike MappingProxyType, it can be pickled."""
+
+    def __init__(self, entries: Mapping[Key, Value]) -> None:
+        self._entries = dict(entries)
+
+    def __getitem__(self, key: Key) -> Value:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._entries)
+
+    def __reversed__(self) -> Iterator[Key]:
+        return reversed(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __or__(self, other: Mapping[Key, Value]) -> dict[Key, Value]:
+        return {**self, **other}
+
+    def __ror__(self, other: Mapping[Key, Value]) -> dict[Key, Value]:
+        return {**other, **self}
+
+    def copy(self) -> dict[Key, Value]:
+        return dict(self._entries)
+
+    def __repr__(self) -> str:
+        return repr(self._entries)

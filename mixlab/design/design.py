@@ -3,13 +3,12 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixlab.common.checks import Immutable
+from mixlab.common.checks import FrozenMapping, Immutable
 from mixlab.common.display import html_card
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array, Blends, Seed
@@ -58,7 +57,7 @@ class Searched(Immutable):
     @property
     def settings(self) -> Mapping[str, Any]:
         """The method, seed and options of the search."""
-        return MappingProxyType(json.loads(self._settings))
+        return FrozenMapping(json.loads(self._settings))
 
 
 class Design(Runs, Searched):

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import (
+    FrozenMapping,
     Immutable,
     finite_number,
     generator,
@@ -116,7 +116,7 @@ class Formulation(Immutable):
     @property
     def process(self) -> Mapping[str, Any]:
         """Each process variable's range, as a tuple, or its levels, as a list."""
-        return MappingProxyType({v.name: v.spec for v in self.domain.process})
+        return FrozenMapping({v.name: v.spec for v in self.domain.process})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -126,7 +126,7 @@ class Formulation(Immutable):
     @property
     def step(self) -> Mapping[str, float] | None:
         """The step of each component and of any process variable that has one, or None."""
-        return MappingProxyType(self._step) if self._step else None
+        return FrozenMapping(self._step) if self._step else None
 
     @property
     def grid(self) -> Grid | None:

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import ceil, floor, log10, prod
+from numbers import Real
 from os import PathLike
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,17 @@ _RESERVED = {"block": "the column of blocks", "blend": "the blend in hard_to_cha
 def folded(level: Any) -> str:
     """What two spellings of one text level have in common."""
     return " ".join(str(level).casefold().split())
+
+
+def _squeezed(level: Any) -> str:
+    return "".join(normalize("NFKC", str(level)).casefold().split())
+
+
+def _as_number(level: Any) -> float:
+    try:
+        return float(level)
+    except ValueError:
+        return np.nan
 
 
 @dataclass(frozen=True)
@@ -66,22 +79,47 @@ class Variable:
             return self.code(self.levels)
         return np.linspace(-1, 1, len(self.levels) or 3)
 
-    def code(self, values: Any) -> Array:
-        """From the variable's own unit. Text matches whatever its letter case or spaces."""
+    def level_of(self, value: Any) -> str | None:
+        """The text level that a cell means, or None if it means none or could mean several.
+
+        Letter case and spaces matter only where they tell two levels apart. A number matches the
+        level that spells it, since spreadsheets and pandas turn the level "300" into 300.0.
+        """
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        for spelling in (_as_number,) if is_number else (folded, _squeezed):
+            matches = [level for level in self.levels if spelling(level) == spelling(value)]
+            if len(matches) == 1:
+                return matches[0]
+        return None
+
+    def coded_or_nan(self, values: Any) -> Array:
+        """From the variable's own unit, with NaN for whatever is no setting."""
         values = np.asarray(values, dtype=object)
-        given = pd.Series(values.ravel())
+        given = pd.Series(values.ravel(), dtype=object)
         if self.is_text:
-            coded = given.map(folded).map(
-                dict(zip(map(folded, self.levels), self.marks, strict=True))
-            )
-            wanted = f"Its levels are {listing(map(repr, self.levels), MAX_LEVELS)}."
+            marks = dict(zip(self.levels, self.marks, strict=True))
+            kinds, cells = pd.factorize(given, use_na_sentinel=False)
+            coded = np.array([marks.get(self.level_of(cell), np.nan) for cell in cells])[kinds]
         else:
-            coded = (pd.to_numeric(given, errors="coerce") - self.low) / self.half_range - 1
-            wanted = "It must be a finite number."
-        for row in np.flatnonzero(~np.isfinite(coded.to_numpy(float, na_value=np.nan))):
-            where = f" in row {row + 1} (counting from 1)" if values.ndim else ""
-            raise ValueError(f"The setting of {self.name!r}{where} is {given[row]!r}. {wanted}")
-        return coded.to_numpy(float).reshape(values.shape)
+            numbers = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+            coded = (numbers - self.low) / self.half_range - 1
+        return np.where(np.isfinite(coded), coded, np.nan).reshape(values.shape)
+
+    def code(self, values: Any) -> Array:
+        """From the variable's own unit. An error names a row by its label, or else by its place."""
+        coded = self.coded_or_nan(values)
+        for row in np.flatnonzero(np.isnan(coded)):
+            cell = np.asarray(values, dtype=object).flat[row]
+            if isinstance(values, pd.Series) and values.index.name in ("run", "row"):
+                where = f" in {values.index.name} {values.index[row]}"
+            else:
+                where = f" in row {row + 1} (counting from 1)" if coded.ndim else ""
+            if self.is_text:
+                wanted = f"Its levels are {listing(map(repr, self.levels), MAX_LEVELS)}."
+            else:
+                wanted = "It must be a finite number."
+            raise ValueError(f"The setting of {self.name!r}{where} is {cell!r}. {wanted}")
+        return coded
 
     def decode(self, coded: Array) -> Array:
         """Back to the variable's own unit, without rounding dust."""
@@ -260,7 +298,10 @@ def _read_variable(name: str, spec: Any) -> Variable:
         raise ValueError(f"The process variable {name!r} is {spec!r}. {forms}")
     values = listed(spec, f"The process variable {name!r}", MAX_LEVELS)
     is_text = [isinstance(value, str) for value in values]
-    if isinstance(spec, tuple) and (len(values) != 2 or any(is_text)):
+    # A tuple of names can only list levels, but ("150", "200") may be a range in quotes.
+    are_names = all(is_text) and any(np.isnan(_as_number(value)) for value in values)
+    is_range = isinstance(spec, tuple) and not are_names
+    if is_range and (len(values) != 2 or any(is_text)):
         raise ValueError(f"The process variable {name!r} is {spec!r}, which is no range. {forms}")
     if len(values) < 2:
         raise ValueError(f"The process variable {name!r} needs two or more levels, or it is fixed.")
@@ -270,9 +311,9 @@ def _read_variable(name: str, spec: Any) -> Variable:
         variable = Variable(name, levels=tuple(map(str, values)))
     else:
         numbers = [finite_number(value, f"A setting of {name!r}") + 0.0 for value in values]
-        if isinstance(spec, tuple) and numbers[0] >= numbers[1]:
+        if is_range and numbers[0] >= numbers[1]:
             raise ValueError(f"The range of {name!r} must run from low to high, not {spec!r}.")
-        levels = () if isinstance(spec, tuple) else tuple(numbers)
+        levels = () if is_range else tuple(numbers)
         variable = Variable(name, min(numbers), max(numbers), levels)
     if len(set(map(folded, variable.levels))) < len(variable.levels):
         raise ValueError(f"A level of {name!r} is repeated in {values!r}; list each once.")

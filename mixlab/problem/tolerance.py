@@ -1,12 +1,11 @@
 """Dosing error: how far each amount may be off, and how a wrong blend is repaired (Section 3)."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
 
-from mixlab.common.checks import Immutable, finite_number, flag, one_of
+from mixlab.common.checks import FrozenMapping, Immutable, finite_number, flag, one_of
 from mixlab.common.display import html_card
 
 REPAIRS = ("project", "clip", "rescale")
@@ -60,7 +59,7 @@ class Tolerance(Immutable):
     @property
     def amounts(self) -> Mapping[str, float]:
         """The tolerance of each named component."""
-        return MappingProxyType(self._amounts)
+        return FrozenMapping(self._amounts)
 
     def _key(self) -> tuple[Any, ...]:
         return frozenset(self._amounts.items()), self.relative, self.repair

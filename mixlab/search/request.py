@@ -181,9 +181,8 @@ def _check_blocks(problem: Problem) -> None:
             "Fixed block effects absorb the constant, and this model has no other term. Add one, "
             "or give a finite variance_ratio."
         )
-    if problem.n < (
-        needed := problem.n - problem.free + problem.known.shape[1] - basis.rank(problem.known)
-    ):
+    needed = len(problem.existing) + problem.fewest_new_runs
+    if problem.n < needed:
         raise ValueError(
             f"Each fixed block effect uses up a run, so a {model} in {count} blocks needs at "
             f"least {needed} runs, not {problem.n}. Or give a finite variance_ratio."

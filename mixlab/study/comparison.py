@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from time import process_time
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixlab.common.checks import Immutable, listed, seed_of, whole_number
+from mixlab.common.checks import FrozenMapping, Immutable, listed, seed_of, whole_number
 from mixlab.common.display import html_card
 from mixlab.common.errors import listing
 from mixlab.common.limits import MAX_SEARCHES
@@ -73,7 +72,7 @@ class Study(Immutable, Mapping[Key, Design]):
     @property
     def fronts(self) -> Mapping[Key, Front]:
         """The whole result of each search that gave a front."""
-        return MappingProxyType({k: r for k, r in self._results.items() if isinstance(r, Front)})
+        return FrozenMapping({k: r for k, r in self._results.items() if isinstance(r, Front)})
 
     @property
     def seconds(self) -> pd.Series:

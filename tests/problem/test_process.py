@@ -105,7 +105,7 @@ def test_rounding_keeps_the_table_and_finds_the_nearest_weighable_blend():
         ({"process": {"Block": [1, 2]}}, "already names the column of blocks"),
         ({"process": {"oven": 180}}, "Give a range as a tuple"),
         ({"process": {"oven": (1, 2, 3)}}, "no range"),
-        ({"process": {"oven": ("hot", "cold")}}, "no range"),
+        ({"process": {"oven": ("150", "200")}}, "no range"),
         ({"process": {"oven": (200, 150)}}, "from low to high"),
         ({"process": {"oven": [180]}}, "two or more levels"),
         ({"process": {"oven": [1, "hot"]}}, "all numbers or all text"),
@@ -140,3 +140,26 @@ def test_rounding_keeps_the_settings_of_runs_in_any_form():
     for name, given, moved in [("oven", 260, 200), ("speed", 340, 300)]:
         with pytest.warns(ml.MixlabWarning, match=f"'{name}' was moved"):
             assert f.round(run | {name: given})[name] == moved
+
+
+@pytest.mark.parametrize(
+    ("levels", "cell", "meant"),
+    [
+        (["K30", "K90"], " k 30", "K30"),
+        (["PEG 400", "PEG 600"], "peg\u00a0600", "PEG 600"),
+        (["PEG 400", "PEG 600"], "ＰＥＧ400", "PEG 400"),
+        (["300", "600"], 300.0, "300"),
+        (["K 30", "K30"], "k  30", "K 30"),
+        (["K 30", "K30"], "K3 0", None),
+        (["1.1", "1.10"], "1.10", "1.10"),
+        (["1.1", "1.10"], 1.1, None),
+    ],
+)
+def test_a_cell_matches_the_one_level_that_it_can_mean(levels, cell, meant):
+    f = ml.Formulation(ml.Region({"a": (0, 1), "b": (0, 1)}), "linear", process={"grade": levels})
+    run = {"a": 1, "b": 0, "grade": cell}
+    if meant is None:
+        with pytest.raises(ValueError, match="Its levels are"):
+            f.read(run)
+    else:
+        assert f.read(run)[1].tolist() == [2 * levels.index(meant) - 1]
