@@ -1,14 +1,16 @@
 """The one place that turns runs into a model matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mixlab.common.checks import Immutable
+from mixlab.common.checks import Immutable, listed
+from mixlab.common.columns import as_floats, named_columns
 from mixlab.common.display import html_card
-from mixlab.common.errors import LimitError, listing
+from mixlab.common.errors import LimitError, listing, warn
 from mixlab.common.runtime import kernel
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Count
@@ -18,6 +20,8 @@ from mixlab.problem.process import Process
 from mixlab.problem.terms import Factor, Term, blending_terms, by_level, read_terms, with_process
 
 MAX_TERMS = 500
+_MOST_COUNTED = 100_000  # terms that are counted for the error about too many
+_FAR_FROM_CODED = 2  # a setting this large is more likely in its own unit
 _TINY = 1e-12  # stands in for a divisor that dosing error has brought to 0
 
 
@@ -34,6 +38,7 @@ class Model(Immutable):
     columns: tuple[Term, ...]
     process: Process
     process_model: str
+    _components: tuple[str, ...]
     _q: int
     _never: dict[str, list[str]]  # the terms that are always 0, by the rule that makes them so
     _extras: tuple[Factor, ...]
@@ -46,19 +51,24 @@ class Model(Immutable):
         process: Process | None = None,
         process_model: str = "kcv",
     ) -> None:
-        names, q, process = region.names, len(region.names), process or Process()
+        names = region.names
+        q = len(names)
+        process = process or Process()
         if isinstance(spec, set | frozenset):
             raise ValueError("Give the model's terms as a list: a set has no fixed order.")
         if isinstance(spec, str) or not isinstance(spec, Iterable):
             terms = with_process(list(blending_terms(spec, q)), q, process, process_model)
         else:
-            terms = read_terms(spec := tuple(spec), names, process)
+            spec = tuple(listed(spec, "The model", _MOST_COUNTED))
+            terms = read_terms(spec, names, process)
         columns = (column for term in terms for column in by_level(term, q, process))
-        if len(asked := list(islice(columns, 100_000))) > MAX_TERMS:
+        asked = list(islice(columns, _MOST_COUNTED))
+        if len(asked) > MAX_TERMS:
             raise LimitError(
                 f"This model has {len(asked)} terms, past the limit of {MAX_TERMS}. "
                 "Use a lower order, or list the terms that matter."
             )
+        self._set(_components=names)
         self._set(spec=spec, process=process, process_model=process_model, _q=q)
         self._compile(asked)
         for j in self.divisors:
@@ -79,17 +89,19 @@ class Model(Immutable):
 
     def _compile(self, columns: list[Term]) -> None:
         """Write each term as a product of *atoms*: a run's coordinates, a few extras, and 1."""
-        width, extras, rows = self._q + len(self.process), list[Factor](), []
+        width = self._q + len(self.process)
+        extras: list[Factor] = []
+        rows = []
         for term in columns:
-            rows.append(row := list[int]())
+            row = []
             for factor in term.factors:
                 atom = factor._replace(power=1 if factor.power > 0 else -1)
                 is_plain = atom == Factor(atom.variable)
                 if not is_plain and atom not in extras:
                     extras.append(atom)
-                row += [atom.variable if is_plain else width + extras.index(atom)] * abs(
-                    factor.power
-                )
+                position = atom.variable if is_plain else width + extras.index(atom)
+                row += [position] * abs(factor.power)
+            rows.append(row)
         table = np.full((len(rows), max(2, *map(len, rows))), width + len(extras), np.uint32)
         for i, row in enumerate(rows):
             table[i, : len(row)] = row
@@ -107,14 +119,17 @@ class Model(Immutable):
             domain.spanning_points(count, np.random.default_rng(0), self.groups)
         ).T
         pinned = np.flatnonzero(domain.blends.pinned)
-        keep, frame = np.zeros(len(asked), bool), np.empty(columns.shape)
+        keep = np.zeros(len(asked), bool)
+        frame = np.empty(columns.shape)  # an orthonormal basis of the kept columns
         last = [any(factor.variable in pinned for factor in term.factors) for term in asked]
         for i in np.argsort(last, kind="stable"):
-            rest, kept = columns[i], frame[: keep.sum()]
-            for _ in range(2):
+            rest = columns[i]
+            kept = frame[: keep.sum()]
+            for _ in range(2):  # once more, to remove what rounding left
                 rest = rest - (kept @ rest) @ kept
             if np.linalg.norm(rest) > max(1e-9 * np.linalg.norm(columns[i]), 1e-13):
-                frame[len(kept)], keep[i] = rest / np.linalg.norm(rest), True
+                frame[len(kept)] = rest / np.linalg.norm(rest)
+                keep[i] = True
         return keep, np.abs(columns).max(axis=1) == 0
 
     @property
@@ -150,8 +165,9 @@ class Model(Immutable):
 
     def _atoms(self, x: Array) -> Array:
         """(rows, atoms), but for the last atom, the 1."""
-        if x.shape[-1:] != (width := self._q + len(self.process),):
-            settings = f" and {len(self.process)} coded settings" * bool(self.process)
+        width = self._q + len(self.process)
+        if x.shape[-1:] != (width,):
+            settings = f" and {len(self.process)} coded settings" if self.process else ""
             raise ValueError(f"A blend has {self._q} amounts{settings}, not shape {x.shape}.")
         rows = np.require(x.reshape(-1, width), float, ["C", "W"])
         if not self._extras:
@@ -174,9 +190,9 @@ class Model(Immutable):
 
         Parameters
         ----------
-        proportions : array_like of shape (..., q)
+        proportions : array_like of shape (..., q), DataFrame, Series or dict
             Blends that sum to 1. With m process variables, each is followed by its m settings,
-            coded from -1 to 1.
+            coded from -1 to 1. Labelled columns are matched by name, and may spell text levels.
 
         Returns
         -------
@@ -190,8 +206,31 @@ class Model(Immutable):
         >>> f.model.matrix([0.5, 0.5]).tolist()
         [0.5, 0.5, 0.25]
         """
+        if isinstance(proportions, pd.DataFrame | pd.Series | Mapping):
+            proportions = self._in_order(proportions)
         x = np.asarray(proportions)
         return self._products(self._atoms(x)).reshape(*x.shape[:-1], len(self._table))
+
+    def _in_order(self, table: Any) -> Any:
+        """Labelled columns in the model's order. A table without our names is left as it is."""
+        names = [*self._components, *self.process.names]
+        if not isinstance(table, Mapping) and not any(name in table for name in names):
+            return table
+        found = named_columns(table, names, "values")
+        columns = [as_floats(found[name], f"The values of {name!r}") for name in self._components]
+        for variable in self.process:
+            given = found[variable.name]
+            if variable.is_text and not np.isnan(variable.coded_or_nan(given)).any():
+                columns.append(variable.code(given))
+                continue
+            coded = as_floats(given, f"The coded settings of {variable.name!r}")
+            if (np.abs(coded) > _FAR_FROM_CODED).any():
+                warn(
+                    f"model.matrix takes settings coded from -1 to 1, but {variable.name!r} "
+                    f"reaches {np.abs(coded).max():g}. Code it first."
+                )
+            columns.append(coded)
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
     def factor_matrix(self, x: Array, variables: Iterable[int]) -> Array:
         """Of each term only the factors in those variables; the others count as 1."""
@@ -235,7 +274,8 @@ class Model(Immutable):
             for why, terms in self._never.items()
         ]
         never = {term for terms in self._never.values() for term in terms}
-        if others := [term for term in self.dropped if term not in never]:
+        others = [term for term in self.dropped if term not in never]
+        if others:
             reasons.append(f"{listing(others, 30)} cannot be told apart from the other terms")
         kept = f"keeps {len(self.terms)} of its {len(self.terms + self.dropped)}"
         if not never:
