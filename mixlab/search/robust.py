@@ -23,10 +23,10 @@ from mixlab.problem.notes import warn_if_swamped
 from mixlab.problem.problem import Problem
 from mixlab.search.effort import Effort, allowance, effort_of, unseeded_share
 from mixlab.search.nsga2.algorithm import nsga2
-from mixlab.search.nsga2.selection import SELECTIONS
 from mixlab.search.refine.archive import Archive, clearly_different
 from mixlab.search.refine.seeds import seed_designs
 from mixlab.search.request import Request
+from mixlab.search.selection_variants import SELECTIONS
 
 _MOST_OBJECTIVES = 12
 

@@ -1,16 +1,20 @@
 """The robust search and its operators."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import mixlab as ml
 from mixlab.criteria.efficiency import efficiencies
-from mixlab.criteria.objectives import read_objective
+from mixlab.criteria.objectives import ranks, read_objective
 from mixlab.problem.problem import Problem
 from mixlab.search.nsga2 import crossover_mutation as operators
 from mixlab.search.nsga2.algorithm import initial_population
 from mixlab.search.nsga2.scoring import Scorer
 from mixlab.search.request import Request
+from mixlab.search.selection_variants import SELECTIONS, Normalisation
 
 SMALL = ml.Formulation(
     ml.Region({"A": (0.1, 0.6), "B": (0.2, 0.7), "C": (0, 0.3)}, ["A / B <= 2"]),
@@ -204,13 +208,14 @@ def test_cached_scores_equal_plain_ones_until_the_draws_are_renewed(textbook_mat
 
 
 @pytest.mark.parametrize("blocks", [None, 3])
-def test_updates_stay_accurate_along_a_line_of_descent(blocks):
+def test_reused_dosed_runs_give_the_plain_scores_along_a_line_of_descent(blocks):
     f, rng = ml.cases.concrete(), np.random.default_rng(0)
     problem = Request(f, 27, 0, f.region.vertices[:2], blocks=blocks).problem
     score = Scorer(problem, [read_objective("r_d10"), read_objective("r_a50")], rng)
     x = initial_population(problem, 1, rng)
     for _ in range(15):
-        scores = score(x := operators.mutate(problem.domain, x, 0.1, rng))[0]
+        x = operators.mutate(problem.domain, x, 0.1, rng)
+        scores = score(x)[0]
         made = problem.dosed(x[0], score.errors)
         assert scores[0] == pytest.approx(np.percentile(efficiencies(problem, made, "d_eff"), 10))
     assert scores[1] == pytest.approx(np.median(efficiencies(problem, made, "a_eff")))
@@ -225,3 +230,37 @@ def test_only_clearly_worse_offspring_get_no_draws():
     is_kept = np.array([x.tobytes() in kept for x in offspring])
     assert parents.tobytes() in kept and 5 < is_kept.sum() < 55
     assert (score(offspring[~is_kept])[:, 0] <= score(parents)[0, 0]).all()
+
+
+@pytest.mark.parametrize("algorithm", SELECTIONS)
+def test_selection_never_touches_the_warning_filters_even_for_a_moment(algorithm, monkeypatch):
+    def select(seed):
+        rng = np.random.default_rng(seed)
+        selection = SELECTIONS[algorithm](3, 12, rng)
+        return [len(selection.survivors(rng.random((24, 3)), 12)) for _ in range(10)]
+
+    select(0)  # imports what it needs
+    changes = []
+    for name in "simplefilter", "filterwarnings":
+        monkeypatch.setattr(warnings, name, lambda *args, **options: changes.append(args))
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(select, [1, 2])) == [[12] * 10] * 2
+    assert changes == []
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_the_scale_of_nsga3_agrees_with_that_of_pymoo(objectives):
+    from pymoo.algorithms.moo.nsga3 import HyperplaneNormalization
+
+    rng = np.random.default_rng(objectives)
+    for count in 1, 2, 20:  # too few designs span no plane
+        ours = Normalisation(objectives)
+        theirs = HyperplaneNormalization(objectives)
+        for _ in range(10):
+            costs = -rng.random((count, objectives)).round(1)
+            front = np.flatnonzero(ranks(-costs) == 0)
+            ours.update(costs, front)
+            with warnings.catch_warnings():
+                theirs.update(costs, front)
+            np.testing.assert_allclose(ours.ideal_point, theirs.ideal_point)
+            np.testing.assert_allclose(ours.nadir_point, theirs.nadir_point)
