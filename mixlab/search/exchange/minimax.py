@@ -18,7 +18,7 @@ from mixlab.problem.replicates import first_copies
 from mixlab.search.effort import Effort
 from mixlab.search.exchange.annealing import annealed, can_anneal
 from mixlab.search.exchange.continuous import continuous_optimum
-from mixlab.search.exchange.polish import exchanged, on_grid, polished, rounding_matters
+from mixlab.search.exchange.polish import exchanged, on_grid, polished, rounding_matters, separated
 from mixlab.search.exchange.walks import Walks
 
 # Low powers have few local optima, and lead the polish towards a good one of the higher powers.
@@ -51,6 +51,10 @@ _STACK_SURVIVORS = 4  # go on at twice the power
 # Each stack draws its power from this range. Low ones lead to the walks' optimum, and high ones
 # stall early; which is best depends on the problem.
 _STACK_POWERS = (8, 30)
+_NEW_RUNS = 2  # in each variant of a good design; a single one mostly slides back
+_ROUNDINGS = 40  # of each design to a list of candidates; they cost about as much as its polish
+_NEAREST = 4  # candidates that a run may be rounded to
+_NEAREST_SHARE = 0.75  # of the runs go to the very nearest, so a design keeps its shape
 
 _PEAK_STEPS = 8  # few, since each climb goes on from the last one's peaks
 _SAME_PEAK = 0.03  # as a share of each range
@@ -114,10 +118,9 @@ class Minimax:
         """
         problem = self.problem
         if self.polishes_stacks and rng.random() < _DIRECT_SHARE:
-            x = self._best_of_stack(rng.choice(self.walks.pool, (_STACK, problem.free)), rng)
-            rounded = on_grid(problem, self.rough_maximum, x)
-            if problem.is_valid(rounded):
-                return self._sharpened(x, _HIGH_POWERS[1:], rounded)
+            x = self._from_stack(rng.choice(self.walks.pool, (_STACK, problem.free)), rng)
+            if problem.is_valid(x):
+                return x
         if can_anneal(problem) and problem.replicates and rng.random() < _ANNEALED_SHARE:
             x = problem.domain.snap(annealed(problem, _ANNEALING_SWEEPS, rng))
             if problem.is_valid(x):
@@ -127,6 +130,9 @@ class Minimax:
 
     def walked_from(self, x: Array, extra: Array, rng: np.random.Generator) -> Array:
         """A design no worse than x, whose own runs and the extra ones are among the candidates."""
+        if self.polishes_stacks and rng.random() < _DIRECT_SHARE:
+            found = self._from_stack(self._variants(x, rng), rng)
+            return max(x, found, key=self.value) if self.problem.is_valid(found) else x
         pool = self.walks.pool_for(x, np.r_[extra, self.walks.pool])
         weight = (self.weight + self._weight_on_peaks(x)) / 2
         return self._walked(pool, np.arange(len(x)), weight, rng)
@@ -151,14 +157,54 @@ class Minimax:
         values, _ = target.value_and_slope(matrices)
         return np.argsort(-values, kind="stable")
 
-    def _best_of_stack(self, designs: Array, rng: np.random.Generator) -> Array:
-        """Polish the designs side by side, then the best few of them, and take the best."""
+    def _variants(self, x: Array, rng: np.random.Generator) -> Array:
+        """A stack of copies of x, each with some runs replaced at random."""
+        variants = np.tile(x, (_STACK, 1, 1))
+        for variant in variants:
+            rows = rng.integers(len(x), size=_NEW_RUNS)
+            variant[rows] = rng.choice(self.walks.pool, _NEW_RUNS)
+        return variants
+
+    def _from_stack(self, designs: Array, rng: np.random.Generator) -> Array:
+        """Polish the designs side by side, then the best few, then the best. It may be invalid."""
+        problem = self.problem
         first_power = np.exp(rng.uniform(*np.log(_STACK_POWERS)))
         for power in first_power, 2 * first_power:
             target = MaxVariance(self.watched, power)
-            designs = polished(self.problem, target, designs, _STACK_STEPS)
+            designs = polished(problem, target, designs, _STACK_STEPS)
             designs = designs[self._best_first(target, designs)[:_STACK_SURVIVORS]]
-        return designs[0]
+        if problem.domain.listed is not None:
+            return self._best_listed_near(designs, rng)
+        rounded = on_grid(problem, target, designs[0])
+        if not problem.is_valid(rounded):
+            return rounded
+        return self._sharpened(designs[0], _HIGH_POWERS[1:], rounded)
+
+    def _best_listed_near(self, designs: Array, rng: np.random.Generator) -> Array:
+        """Move the designs to listed runs in many random ways, and improve the best by exchange."""
+        problem = self.problem
+        domain = problem.domain
+        runs = designs.reshape(-1, domain.width)
+        # The nearest candidate of each run need not make the best design.
+        nearest = np.array([domain.neighbours(run)[:_NEAREST] for run in runs])
+        ranks = rng.geometric(_NEAREST_SHARE, (_ROUNDINGS, len(runs))) - 1
+        ranks = np.minimum(ranks, nearest.shape[1] - 1)
+        roundings = nearest[np.arange(len(runs)), ranks].reshape(-1, *designs.shape[1:])
+        target = MaxVariance(self.watched, _GRID_POWERS[0])
+        x = separated(problem, target, roundings[self._best_first(target, roundings)[0]])
+        if not problem.is_valid(x):
+            return x
+        peaks = Peaks(problem, self.watched)
+        return max(self._steps_on_grid(x, peaks, _GRID_POWERS), key=self.value)
+
+    def _steps_on_grid(self, x: Array, peaks: Peaks, powers: tuple[int, ...]) -> list[Array]:
+        """x, and what exchanging runs for their neighbours makes of it at each power in turn."""
+        designs = [x]
+        for power in powers:
+            target = peaks.target(x, power)
+            x = exchanged(self.problem, target, x, self.problem.domain.neighbours, sweeps=2)
+            designs.append(x)
+        return designs
 
     def _sharpened(
         self, x: Array, powers: tuple[int, ...], before: Array, last: bool = False
@@ -172,13 +218,12 @@ class Minimax:
         x = on_grid(problem, target, x)
         if not problem.is_valid(x):
             return before
-        designs = [before, x]
-        if last or rounding_matters(problem):
-            for power in _LAST_GRID_POWERS if last else _GRID_POWERS:
-                target = peaks.target(x, power)
-                x = exchanged(problem, target, x, problem.domain.neighbours, sweeps=2)
-                designs.append(x)
-        return max(designs, key=self.value)
+        designs = [x]
+        if last:
+            designs = self._steps_on_grid(x, peaks, _LAST_GRID_POWERS)
+        elif rounding_matters(problem):
+            designs = self._steps_on_grid(x, peaks, _GRID_POWERS)
+        return max([before, *designs], key=self.value)
 
     def _shifting_walks(
         self, pool: Array, chosen: Array, weight: Array, rng: np.random.Generator
