@@ -3,6 +3,7 @@
 import runpy
 from collections import defaultdict
 from collections.abc import Generator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from nbval.plugin import IPyNbCell, IPyNbFile
 TOOLS = Path(__file__).with_name("tools")
 # Loaded by path, since a copy of the course is no package and may have any name.
 solutions = runpy.run_path(str(TOOLS / "audit.py"))["solutions"]
+without_widgets = runpy.run_path(str(TOOLS / "outputs.py"))["without_widgets"]
 
 collect_ignore_glob = ["*.py", ".ipynb_checkpoints"]
 
@@ -21,11 +23,17 @@ def pytest_configure(config: pytest.Config) -> None:
     config.option.nbval_sanitize_with = config.option.nbval_sanitize_with or TOOLS / "nbval.cfg"
 
 
+def _compare_as_stored(item: IPyNbCell, fresh: list[Any], stored: list[Any]) -> bool:
+    """A live widget has outputs that a stored notebook leaves out."""
+    return IPyNbCell.compare_outputs(item, without_widgets(fresh), without_widgets(stored))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector: Any) -> Generator[None, Any, Any]:
     report = yield
     if isinstance(collector, IPyNbFile) and report.passed:
         for item in report.result:
+            item.compare_outputs = partial(_compare_as_stored, item)
             # IPython finds a closing semicolon in its history, which nbval turns off.
             if item.cell.source.rstrip().endswith(";"):
                 item.cell.source += "\npass"

@@ -1,17 +1,21 @@
 """Controls for any plotting function, with a still picture for readers who cannot run it."""
 
 import inspect
-import warnings
-from base64 import b64encode
+import threading
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from html import escape
 from typing import Any
 
 import ipywidgets
 
-from mixlab.common.errors import MixlabWarning
+from mixlab.common.errors import collected_warnings
+from mixlab.widgets.main_thread import run_in_main_thread
 from mixlab.widgets.pictures import collector_paused, png_of, with_footer
+from mixlab.widgets.still import BoxWithStill
+
+# A drawing borrows pyplot and the garbage collector, which all threads share.
+_one_drawing_at_a_time = threading.RLock()
 
 
 def explore(draw: Callable[..., Any], /, *, button: str | None = None, **controls: Any) -> Any:
@@ -23,7 +27,7 @@ def explore(draw: Callable[..., Any], /, *, button: str | None = None, **control
         Makes one matplotlib figure, and takes an argument for each control. A ValueError or
         MixlabWarning from it is shown as a sentence.
     button : str, optional
-        The label of a button that a slow `draw` waits for.
+        The label of a button that a slow `draw` waits for. Interrupting the kernel stops it.
     **controls
         `(low, high, step)` makes a slider, a list or `{label: value}` a menu, and a bool a
         checkbox. A widget is used as it is. Each starts at the default of its argument.
@@ -31,7 +35,7 @@ def explore(draw: Callable[..., Any], /, *, button: str | None = None, **control
     Returns
     -------
     ipywidgets.VBox
-        The controls and the figure. A stored notebook keeps a still picture of it.
+        The controls and the figure. A saved notebook keeps a still picture of it.
 
     Examples
     --------
@@ -59,13 +63,14 @@ def explore(draw: Callable[..., Any], /, *, button: str | None = None, **control
     return Explorer(draw, built, button)
 
 
-class Explorer(ipywidgets.VBox):
+class Explorer(BoxWithStill):
     """What `explore` returns. `error` is what the last drawing raised, or None."""
 
     def __init__(
         self, draw: Callable[..., Any], controls: dict[str, Any], button: str | None
     ) -> None:
-        self.draw, self.controls = draw, controls
+        self.draw = draw
+        self.controls = controls
         self.error: Exception | None = None
         self.picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
         self.message = ipywidgets.HTML()
@@ -79,22 +84,25 @@ class Explorer(ipywidgets.VBox):
         if self.error and not isinstance(self.error, ValueError):
             raise self.error  # a slip in the function itself: its author needs the traceback
         for control in controls.values():
-            control.observe(self._outdated if self.button else self.redraw, "value")
+            control.observe(self._outdated if self.button else self._moved, "value")
         if self.button:
             self.button.on_click(self._pressed)
 
-    def redraw(self, _event: Any = None) -> None:
+    def redraw(self) -> None:
         """Draw with the controls as they stand."""
         values = {name: control.value for name, control in self.controls.items()}
         pause = nullcontext() if self.button else collector_paused()  # a search may need its memory
-        with pause, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MixlabWarning)
+        with _one_drawing_at_a_time, pause, collected_warnings() as messages:
             try:
-                self.picture.value, self.error = png_of(lambda: self.draw(**values)), None
+                self.picture.value = png_of(lambda: self.draw(**values))
+                self.error = None
             except Exception as error:  # a callback's traceback would go to a log nobody reads
                 self.error = error
+            except KeyboardInterrupt:
+                self._say("Stopped.", stale=True)
+                raise
         if self.error is None:
-            self._say(" ".join(dict.fromkeys(str(each.message) for each in caught)), stale=False)
+            self._say(" ".join(dict.fromkeys(messages)), stale=False)
         elif isinstance(self.error, ValueError):
             self._say(str(self.error), stale=True)
         else:
@@ -108,30 +116,33 @@ class Explorer(ipywidgets.VBox):
         if stale:
             self.message.value += "<style>.mixlab-stale {opacity: 0.3}</style>"
 
+    def _moved(self, _change: Any) -> None:
+        run_in_main_thread(self.redraw)
+
     def _outdated(self, _change: Any) -> None:
         assert self.button
         self._say(f'Press "{self.button.description}" to use these settings.', stale=True)
 
     def _pressed(self, button: Any) -> None:
         button.disabled = True
-        self._say("Working…", stale=True)
-        try:
+        self._say("Working… Interrupt the kernel to stop.", stale=True)
+        run_in_main_thread(self._redraw_and_release_button)
+
+    def _redraw_and_release_button(self) -> None:
+        assert self.button
+        with suppress(KeyboardInterrupt):
             self.redraw()
-        except KeyboardInterrupt:
-            self._say("Stopped.", stale=True)
-        finally:
-            button.disabled = False
+        self.button.disabled = False
 
     def __repr__(self) -> str:
         return f"Interactive figure; controls: {', '.join(self.controls) or 'none'}"
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle = {**super()._repr_mimebundle_(**options), "text/plain": repr(self)}
-        if self.picture.value:
-            labels = ", ".join(c.description or name for name, c in self.controls.items())
-            footer = f"A still picture. Run the notebook to change: {labels}."
-            bundle["image/png"] = b64encode(with_footer(self.picture.value, footer)).decode()
-        return bundle
+    def still_picture(self) -> bytes | None:
+        if not self.picture.value:
+            return None
+        labels = ", ".join(c.description or name for name, c in self.controls.items())
+        footer = f"A still picture. Run the notebook to change: {labels}."
+        return with_footer(self.picture.value, footer)
 
 
 def _control(name: str, spec: Any, starts: Mapping[str, Any]) -> Any:

@@ -1,8 +1,9 @@
-"""Turn a drawing into a PNG without leaving a figure open."""
+"""Turn a drawing into a PNG, and leave matplotlib as it was."""
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BytesIO
 from textwrap import fill
 from typing import Any
@@ -11,6 +12,9 @@ import matplotlib.pyplot as plt
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
+
+# The figures that the drawing in this thread has opened. Another thread's must stay open.
+_opened: ContextVar[list[Figure]] = ContextVar("opened")
 
 
 @contextmanager
@@ -31,23 +35,45 @@ def collector_paused() -> Iterator[None]:
 
 def png_of(draw: Callable[[], Any]) -> bytes:
     """The Figure or Axes that `draw` returns or, failing that, the last figure that it opened."""
-    before, figure = set(plt.get_fignums()), None
-    with plt.ioff():
-        blank = plt.figure() if before else None  # or plt.plot would draw on the caller's figure
-        try:
-            figure = getattr(draw(), "figure", None)
-            if not isinstance(figure, Figure):
-                figure = None
-                if not set(plt.get_fignums()) - before or not plt.gcf().axes:
-                    raise ValueError("The function drew nothing. Make a figure; do not show it.")
-            buffer = BytesIO()
-            (figure or plt.gcf()).savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
-            return buffer.getvalue()
-        finally:
-            # JupyterLab runs callbacks beside a running cell, whose new figures must stay open.
-            opened: Any = [figure, blank] if figure else set(plt.get_fignums()) - before
-            for each in filter(None, opened):
-                plt.close(each)
+    with _pyplot_borrowed() as opened:
+        figure = getattr(draw(), "figure", None)
+        if not isinstance(figure, Figure):
+            drawn = [each for each in opened if each.axes and plt.fignum_exists(each.number)]
+            if not drawn:
+                raise ValueError("The function drew nothing. Make a figure; do not show it.")
+            figure = drawn[-1]
+        buffer = BytesIO()
+        figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
+        return buffer.getvalue()
+
+
+@contextmanager
+def _pyplot_borrowed() -> Iterator[list[Figure]]:
+    """Yield the list of figures opened in the block. They are never shown, and end closed."""
+    callers_figure = plt.gcf() if plt.get_fignums() else None
+    if callers_figure is None:
+        # This only loads the backend. Jupyter's turns interactive mode on as it loads, and that
+        # must not be undone with the drawing's own settings.
+        plt.draw_if_interactive()
+    hooks = [*plt.rcParams["figure.hooks"], f"{__name__}:_note_figure"]
+    opened: list[Figure] = []
+    token = _opened.set(opened)
+    try:
+        with plt.rc_context({"interactive": False, "figure.hooks": hooks}):
+            if callers_figure is not None:
+                plt.figure()  # or plt.plot would draw on the caller's figure
+            yield opened
+    finally:
+        _opened.reset(token)
+        for figure in opened:
+            plt.close(figure)
+        if callers_figure is not None and plt.fignum_exists(callers_figure.number):
+            plt.figure(callers_figure)
+
+
+def _note_figure(figure: Figure) -> None:
+    """pyplot calls this with each new figure, in the thread that opens it."""
+    _opened.get([]).append(figure)
 
 
 def with_footer(png: bytes, text: str) -> bytes:

@@ -1,7 +1,7 @@
 """Run notebooks and store their outputs: python notebooks/tools/store.py [NOTEBOOK ...]"""
 
 import os
-import re
+import runpy
 import sys
 from base64 import b64decode, b64encode
 from io import BytesIO
@@ -19,7 +19,9 @@ _METADATA = {
 }
 # Of a cell's metadata: its tags, and the sentence that describes its picture.
 _KEPT = ("alt", "tags")
-_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+_OUTPUTS = runpy.run_path(str(COURSE / "tools/outputs.py"))
+is_progress_bar = _OUTPUTS["is_progress_bar"]
+without_widgets = _OUTPUTS["without_widgets"]
 
 
 def store(path: Path) -> None:
@@ -40,22 +42,17 @@ def store(path: Path) -> None:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = {key: cell.metadata[key] for key in _KEPT if cell.metadata.get(key)}
+        if cell.cell_type != "code":
+            continue
         if "nbval-ignore-output" in cell.metadata.get("tags", ()):
-            cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
-        for output in cell.get("outputs", ()):
-            _tidy(output.get("data", {}))
+            cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+        cell.outputs = without_widgets(cell.outputs)
+        for output in cell.outputs:
+            _shrink_picture(output.get("data", {}))
     nbformat.write(notebook, path)
 
 
-def _is_progress_bar(output: Any) -> bool:
-    """tqdm's widget, whose stored text would say 0 % for ever."""
-    data = output.get("data", {})
-    return _WIDGET_VIEW in data and bool(re.search(r"\d%\|", data.get("text/plain", "")))
-
-
-def _tidy(data: dict[str, Any]) -> None:
-    # Without its kernel a widget view shows an error where the still picture should be.
-    data.pop(_WIDGET_VIEW, None)
+def _shrink_picture(data: dict[str, Any]) -> None:
     if "image/png" in data:
         picture, buffer = Image.open(BytesIO(b64decode(data["image/png"]))), BytesIO()
         # Maximum coverage keeps rare colours, such as those of a few markers, true.

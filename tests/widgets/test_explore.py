@@ -1,6 +1,8 @@
 import importlib
 import sys
+import warnings
 from base64 import b64decode
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import ipywidgets
@@ -54,7 +56,7 @@ def test_a_button_holds_the_drawing_back():
     assert not widget.button.disabled
 
 
-def test_one_output_holds_the_widget_a_still_picture_and_fixed_text():
+def test_the_bundle_holds_the_widget_a_still_picture_and_fixed_text():
     bundle = ml.widgets.explore(line, slope=(0, 2, 0.5))._repr_mimebundle_()
     assert bundle["text/plain"] == "Interactive figure; controls: slope"
     assert b64decode(bundle["image/png"]).startswith(b"\x89PNG")
@@ -65,6 +67,52 @@ def test_the_callers_figure_is_left_alone():
     figure, ax = plt.subplots()
     ml.widgets.explore(lambda top=1: plt.plot([0, top]), top=(1, 3))
     assert not ax.lines and plt.gcf() is figure
+    plt.close(figure)
+
+
+def restyling(top=1):
+    plt.style.use("dark_background")
+    plt.ion()
+    plt.figure()  # a second figure, which is not returned
+    return plt.subplots(figsize=(2, 1))[1].plot([0, top])[0]
+
+
+def process_state():
+    return dict(plt.rcParams), plt.get_fignums(), plt.gcf(), list(warnings.filters)
+
+
+def test_drawings_in_two_threads_keep_apart_and_leave_no_trace():
+    def picture(top):
+        return bytes(ml.widgets.explore(lambda: restyling(top)).picture.value)
+
+    first, second = plt.figure(), plt.figure()
+    plt.figure(first)
+    before = process_state()
+    alone = [picture(top) for top in range(1, 7)]
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(picture, range(1, 7))) == alone
+    assert process_state() == before
+    plt.close(first)
+    plt.close(second)
+
+
+def test_a_figure_that_another_thread_opens_meanwhile_stays_open():
+    theirs = []
+
+    def draw():
+        line()
+        with ThreadPoolExecutor(1) as pool:
+            theirs.append(pool.submit(plt.figure).result())
+
+    assert ml.widgets.explore(draw).picture.value == ml.widgets.explore(line).picture.value
+    assert plt.get_fignums() == [theirs[0].number]
+    plt.close(theirs[0])
+
+
+def test_a_figure_of_the_callers_that_is_drawn_on_stays_open():
+    figure, ax = plt.subplots()
+    ml.widgets.explore(lambda top=1: ax.plot([0, top])[0], top=(1, 3))
+    assert plt.get_fignums() == [figure.number]
     plt.close(figure)
 
 

@@ -1,11 +1,7 @@
 """Put the workbench's panels together, and pass each one's result to the next."""
 
-from base64 import b64encode
 from io import BytesIO
 from pathlib import Path
-from typing import Any
-
-import ipywidgets
 
 from mixlab.design.design import Design
 from mixlab.design.front import Front
@@ -26,6 +22,7 @@ from mixlab.widgets.bench.results_panel import Results, ResultsPanel
 from mixlab.widgets.bench.search_panel import Found, SearchPanel
 from mixlab.widgets.bench.sheet_panel import SheetPanel
 from mixlab.widgets.pictures import with_footer
+from mixlab.widgets.still import BoxWithStill
 
 
 def workbench(f: Formulation | None = None) -> "Workbench":
@@ -54,7 +51,7 @@ def workbench(f: Formulation | None = None) -> "Workbench":
     return Workbench(f)
 
 
-class Workbench(ipywidgets.VBox):
+class Workbench(BoxWithStill):
     """What `workbench` returns.
 
     Only the report knows other panels. Those in `_need_formulation` get `offer(f)` whenever the
@@ -128,12 +125,11 @@ class Workbench(ipywidgets.VBox):
     def __repr__(self) -> str:
         return "Interactive workbench: from the formulation to a run sheet, a fit and a recipe"
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle = {**super()._repr_mimebundle_(**options), "text/plain": repr(self)}
-        if picture := self._region.picture.value:
-            footer = (
-                "A still picture. Run the notebook to type or upload a formulation, search, "
-                "download a run sheet and analyse its results."
-            )
-            bundle["image/png"] = b64encode(with_footer(picture, footer)).decode()
-        return bundle
+    def still_picture(self) -> bytes | None:
+        if not self._region.picture.value:
+            return None
+        footer = (
+            "A still picture. Run the notebook to type or upload a formulation, search, "
+            "download a run sheet and analyse its results."
+        )
+        return with_footer(self._region.picture.value, footer)
