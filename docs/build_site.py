@@ -6,11 +6,13 @@ of contents and a page for each public name, and runs Sphinx with the settings i
 
 import inspect
 import re
+import runpy
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import nbformat
 from sphinx.cmd.build import build_main
@@ -30,6 +32,10 @@ ATTACHED = [
     if path.suffix in {".png", ".svg", ".csv", ".xlsx"}
 ]
 _LINK = re.compile(r"\[([^\[\]]*)\]\((?!\w+:)([^)#\s]*)(#[^)\s]*)?\)")
+_OUTPUTS = runpy.run_path(str(ROOT / "notebooks/tools/outputs.py"))
+is_progress_bar = _OUTPUTS["is_progress_bar"]
+without_widgets = _OUTPUTS["without_widgets"]
+_WIDGET_CALL = re.compile(r"^[^#\n]*\b(explore|workbench)\(", re.MULTILINE)
 
 
 def relink(text: str, page: Path) -> str:
@@ -47,6 +53,33 @@ def relink(text: str, page: Path) -> str:
         return f"[{label}]({name}{anchor})"
 
     return _LINK.sub(fit, text)
+
+
+def notebook_page(path: Path) -> Any:
+    """The notebook as the site shows it, whether store.py or JupyterLab saved it."""
+    notebook = nbformat.read(path, 4)
+    notebook.metadata.pop("widgets", None)  # or the page would fetch scripts to revive them
+    for number, cell in enumerate(notebook.cells, 1):
+        if cell.cell_type == "markdown":
+            cell.source = relink(cell.source, path)
+        elif cell.cell_type == "code":
+            outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+            cell.outputs = without_widgets(outputs)
+            if lacks_its_picture(cell):
+                raise SystemExit(
+                    f"Cell {number} of {path.name} has no picture. "
+                    f"Run `python notebooks/tools/store.py notebooks/{path.name}`."
+                )
+            if "alt" in cell.metadata:
+                cell.metadata["mystnb"] = {"image": {"alt": cell.metadata["alt"]}}
+    return notebook
+
+
+def lacks_its_picture(cell: Any) -> bool:
+    """Whether the cell makes a widget or describes a picture, and holds none."""
+    needs_picture = "alt" in cell.metadata or _WIDGET_CALL.search(cell.source) is not None
+    has_picture = any("image/png" in output.get("data", {}) for output in cell.outputs)
+    return needs_picture and not has_picture
 
 
 def contents(caption: str, pages: list[str]) -> str:
@@ -86,11 +119,7 @@ def gather(source: Path) -> None:
     for path in MANUAL:
         (source / "docs" / path.name).write_text(relink(path.read_text("utf-8"), path), "utf-8")
     for path in COURSE:
-        notebook = nbformat.read(path, 4)
-        for cell in notebook.cells:
-            if cell.cell_type == "markdown":
-                cell.source = relink(cell.source, path)
-        nbformat.write(notebook, source / "notebooks" / path.name)
+        nbformat.write(notebook_page(path), source / "notebooks" / path.name)
 
     readme = README.read_text("utf-8")
     # The manual keeps the order of the README's table of pages, and unlisted pages come last.
@@ -103,13 +132,19 @@ def gather(source: Path) -> None:
     (source / "index.md").write_text(front, "utf-8")
 
 
-def build() -> int:
+def run_sphinx(source: Path, site: Path) -> int:
     """Sphinx's exit status, which is 0 only if there was no warning."""
+    doctrees = source.with_name("doctrees")
+    options = ["-q", "-W", "--keep-going", "-c", str(ROOT / "docs"), "-d", str(doctrees)]
+    return build_main([*options, str(source), str(site)])
+
+
+def build() -> int:
     with tempfile.TemporaryDirectory() as work:
-        (source := Path(work, "source")).mkdir()
+        source = Path(work, "source")
+        source.mkdir()
         gather(source)
-        options = ["-q", "-W", "--keep-going", "-c", str(ROOT / "docs"), "-d", f"{work}/doctrees"]
-        return build_main([*options, str(source), str(SITE)])
+        return run_sphinx(source, SITE)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,21 @@
 """Sphinx's settings. build_site.py gathers the pages and runs Sphinx."""
 
+import sys
+from pathlib import Path
+
 import mixlab
+
+sys.path.append(str(Path(__file__).parent))  # for site_pictures.py
 
 project = html_title = "mixlab"
 release = mixlab.__version__
-extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
+extensions = [
+    "myst_nb",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx-mathjax-offline",
+    "site_pictures",
+]
 
 # The lessons appear with their stored outputs.
 nb_execution_mode = "off"

@@ -1,5 +1,6 @@
 """Real JupyterLab and Voilà in Chromium, on a copy of the notebooks."""
 
+import importlib
 import json
 import os
 import re
@@ -124,6 +125,13 @@ def offline_page(chromium):
     page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
     yield page
     page.close()
+
+
+@pytest.fixture
+def build_site(monkeypatch):
+    """The module docs/build_site.py."""
+    monkeypatch.syspath_prepend(COURSE.parent / "docs")
+    return importlib.import_module("build_site")
 
 
 @pytest.fixture

@@ -60,6 +60,27 @@ def test_formulas_are_typeset_and_pictures_shown(path, site, offline_page):
     assert page.refused == []
 
 
+def test_every_picture_is_described_and_links_to_its_file(pages):
+    pictures = [picture for page in pages.values() for picture in page.select("article img")]
+    assert len(pictures) > len(LESSONS)
+    for picture in pictures:
+        assert len(picture["alt"].split()) >= 8, picture
+        assert picture.parent.get("href") == picture["src"], picture
+
+
+def test_a_tap_on_a_phone_opens_a_picture_at_full_size(site, chromium):
+    phone = {"viewport": {"width": 390, "height": 800}, "has_touch": True}
+    with chromium.new_context(**phone) as context:
+        page = context.new_page()
+        page.goto(address(site, LESSONS[3]))
+        picture = page.locator("article img").first
+        full_width = picture.evaluate("picture => picture.naturalWidth")
+        assert picture.bounding_box()["width"] < 390 < full_width
+        picture.tap()
+        page.wait_for_url("**/*.png")
+        assert page.locator("img").evaluate("picture => picture.naturalWidth") == full_width
+
+
 def test_a_solution_is_folded_until_it_is_clicked(site, offline_page):
     from playwright.sync_api import expect
 
