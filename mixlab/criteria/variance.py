@@ -6,6 +6,11 @@ from mixlab.common.typing import Array
 from mixlab.criteria.information import quadratic_form
 from mixlab.problem.basis import CHUNK, Basis
 
+_STARTS = 50  # of climbs to the largest variance, where the grid holds every face's centroid
+_STARTS_WITHOUT_GRID = 500  # a random grid may miss the highest peak's surroundings
+_MOVED_STARTS = 25  # the highest starts are climbed a second time, from a little way off
+_MOVE = 0.05  # as a share of the way to a random run: off a saddle, but still near its peak
+
 
 def variance_at(basis: Basis, inverse: Array, x: Array) -> Array:
     """The variance at each of the (m, width) runs, in units of the error variance."""
@@ -31,14 +36,24 @@ def promising_starts(basis: Basis, inverse: Array, count: int) -> Array:
 
     In a symmetric design every grid point can be stationary, so that no climb would leave it.
     """
-    sets = (basis.grid, count), (basis.scattered, count // 2)
-    return np.concatenate([x[np.argsort(-variance_at(basis, inverse, x))[:m]] for x, m in sets])
+    on_grid = _highest(basis, inverse, basis.grid, count)
+    scattered = _highest(basis, inverse, basis.scattered, count // 2)
+    return np.r_[on_grid, scattered]
+
+
+def _highest(basis: Basis, inverse: Array, x: Array, count: int) -> Array:
+    """The `count` runs with the largest variance, the largest first."""
+    order = np.argsort(-variance_at(basis, inverse, x))
+    return x[order[:count]]
 
 
 def max_variance(basis: Basis, inverse: Array) -> float:
     """The largest variance in the domain."""
-    starts = promising_starts(basis, inverse, 50 if basis.grid_is_complete else 500)
+    count = _STARTS if basis.grid_is_complete else _STARTS_WITHOUT_GRID
+    starts = promising_starts(basis, inverse, count)
     # A peak often stands just beside a grid point that is itself a saddle.
-    beside = basis.domain.towards(starts[:25], basis.scattered[-25:][: len(starts)], 0.05)
+    highest = starts[:_MOVED_STARTS]
+    elsewhere = basis.scattered[-_MOVED_STARTS:][: len(highest)]
+    beside = basis.domain.towards(highest, elsewhere, _MOVE)
     peaks = variance_peaks(basis, inverse, np.r_[starts, beside])
     return float(variance_at(basis, inverse, peaks).max())

@@ -28,7 +28,9 @@ from mixlab.search.refine.seeds import seed_designs
 from mixlab.search.request import Request
 from mixlab.search.selection_variants import SELECTIONS
 
-_MOST_OBJECTIVES = 12
+_MOST_OBJECTIVES = 12  # with more, hardly any design would beat another on all of them
+_FINALISTS_IF_INTERRUPTED = 3  # the user is waiting, and each takes 10,000 draws
+_UNSEEDED_SWEEPS = 3  # times as many, since no exchange search has fine-tuned those designs
 
 
 @serial_blas()
@@ -93,8 +95,10 @@ def robust_designs(
     >>> list(front.to_frame()), len(front.best)
     (['d_eff', 'r_d10'], 22)
     """
-    budget, goals = effort_of(effort), _checked_objectives(objectives)
-    rule, seeded = SELECTIONS[one_of(algorithm, SELECTIONS, "algorithm")], flag(seeded, "seeded")
+    budget = effort_of(effort)
+    goals = _checked_objectives(objectives)
+    rule = SELECTIONS[one_of(algorithm, SELECTIONS, "algorithm")]
+    seeded = flag(seeded, "seeded")
     request = Request(
         f,
         n,
@@ -107,7 +111,7 @@ def robust_designs(
         candidates=candidates,
         encoded=True,
     )
-    problem, source = request.problem, request.rng
+    problem = request.problem
     if problem.dosing is None and any(goal.percentile is not None for goal in goals):
         raise ValueError(
             "A robust search needs tolerances, and this formulation has none above zero. Give it "
@@ -125,21 +129,22 @@ def robust_designs(
     with reporter(progress) as report:
         archive = Archive(problem, goals, budget, report)
         try:
-            seeds = seed_designs(problem, budget, archive, source) if seeded else []
+            seeds = seed_designs(problem, budget, archive, request.rng) if seeded else []
             archive.begin("Evolving", 0.6 if seeded else 0, 0.8, budget.generations + 1)
-            selection = rule(len(goals), budget.population, source)
-            nsga2(problem, budget, selection, archive, source, seeds)
+            selection = rule(len(goals), budget.population, request.rng)
+            nsga2(problem, budget, selection, archive, request.rng, seeds)
             return final_front(request, archive, settings)
         except KeyboardInterrupt:
             archive.report = lambda fraction, stage: None
-            archive.finalists = min(archive.finalists, 3)
+            archive.finalists = min(archive.finalists, _FINALISTS_IF_INTERRUPTED)
             return final_front(request, archive, settings | {"interrupted": True})
 
 
 def _checked_objectives(names: Iterable[str]) -> list[Objective]:
     asked = listed(names, "objectives", _MOST_OBJECTIVES)
     goals = [read_objective(name) for name in asked]
-    if len(goals) < 2 or len({goal[1:] for goal in goals}) < len(goals):
+    different = {(goal.criterion, goal.percentile) for goal in goals}
+    if len(goals) < 2 or len(different) < len(goals):
         raise ValueError(
             f"Give two or more different objectives, not {asked}. For one, use optimal_design."
         )
@@ -162,18 +167,20 @@ def _sized(
     size = effort.population if population is None else population
     size = whole_number(size, "population", 4, MAX_POPULATION)
     most = min(MAX_GENERATIONS, MAX_OFFSPRING // size)
-    generations, sweeps = whole_number(generations, "generations", 0, most), effort.sweeps
-    return effort._replace(
-        population=size, generations=generations, sweeps=sweeps if seeded else 3 * sweeps
-    )
+    generations = whole_number(generations, "generations", 0, most)
+    sweeps = effort.sweeps if seeded else _UNSEEDED_SWEEPS * effort.sweeps
+    return effort._replace(population=size, generations=generations, sweeps=sweeps)
 
 
 def final_front(request: Request, archive: Archive, settings: dict[str, Any]) -> Front:
     """Score the finalists on draws that no stage has seen, and keep the non-dominated ones."""
-    f, objectives = request.f, archive.objectives
-    designs = [request.design(x, settings) for x in archive.shortlist(request.rng)[0]]
+    f = request.f
+    objectives = archive.objectives
+    finalists, _ = archive.shortlist(request.rng)
+    designs = [request.design(x, settings) for x in finalists]
     archive.begin("Scoring on fresh draws", 0.9, 1, len(designs))
-    draws, results = Draws(np.random.default_rng(request.seed)), []
+    draws = Draws(np.random.default_rng(request.seed))
+    results = []
     for design in designs:
         results.append(objective_scores(*design.as_problem(), objectives, REPORT_DRAWS, draws))
         archive.advance()
@@ -188,7 +195,8 @@ def final_front(request: Request, archive: Archive, settings: dict[str, Any]) ->
                 "lost_d is 0 for every design found: each has a run that it cannot spare. Ask for "
                 "more runs, or allow more blends or replicates."
             )
-    names, kept = [objective.name for objective in objectives], clearly_different(scores, errors)
+    names = [objective.name for objective in objectives]
+    kept = clearly_different(scores, errors)
     rows = np.concatenate([np.empty((0, len(names) + 2)), *archive.history])
     history = pd.DataFrame(rows, columns=["generation", *names, "rank"])
     return Front(

@@ -28,7 +28,8 @@ def nsga2(
 ) -> None:
     """Evolve designs on the archive's objectives, and leave the best of them in the archive."""
     # Step 1: the size of the population, and each generation's chances for the operators.
-    size, schedule = effort.population, operator_rates(effort.generations, problem.free)
+    size = effort.population
+    schedule = operator_rates(effort.generations, problem.free)
     # Step 2: random designs that fill the region.
     parents = initial_population(problem, size, rng, seeds)
     score = Scorer(problem, archive.objectives, rng)
@@ -58,6 +59,8 @@ def initial_population(
     """The seeds, if any, and then Latin hypercubes, each stretched to fill the region."""
     from scipy.stats import qmc
 
-    domain, sampler = problem.domain, qmc.LatinHypercube(problem.domain.dim, rng=rng)
+    domain = problem.domain
+    sampler = qmc.LatinHypercube(domain.dim, rng=rng)
     cubes = np.array([sampler.random(problem.free) for _ in range(size)])
-    return np.array([*seeds, *problem.tied(domain.snap(domain.from_hypercube(cubes)))][:size])
+    designs = problem.tied(domain.snap(domain.from_hypercube(cubes)))
+    return np.array([*seeds, *designs][:size])

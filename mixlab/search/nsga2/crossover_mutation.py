@@ -26,14 +26,25 @@ class Rates(NamedTuple):
 
 # Runs chosen in each offspring, on average, in the first and in the last generation.
 # One offspring in five has no mutation, and that is how a gain spreads through the population.
-_FIRST, _LAST = Rates(0.02, 0.5, 0.04, 0.8), Rates(0.01, 1, 0.01, 0.8)
-_HIGHEST = Rates(0.5, 0.15, 0.5, 1)
+_FIRST = Rates(blend=0.02, between=0.5, within=0.04, mutation=0.8)
+_LAST = Rates(blend=0.01, between=1, within=0.01, mutation=0.8)
+# No chance is higher than these, or a design of few runs would be torn apart.
+_HIGHEST = Rates(blend=0.5, between=0.15, within=0.5, mutation=1)
+
+# A mutation's kind follows the progress of the search, from large moves to small ones.
+_RESTARTS_UNTIL = 0.2  # a run is replaced by any run on the boundary
+_LEAPS_UNTIL = 0.6  # a run leaps
+_LATE_LEAPS = 0.15  # the share of later generations that still leap, out of a local optimum
+_PUSHES = 0.5  # the share that push, since good runs lie on the walls; the rest nudge
+_NUDGE_SIZES = (0.02, 1)  # as shares of a range, from fine-tuning to crossing the region
+_PUSH_SIZES = (0.1, 5)  # in round coordinates, from a short slide to the next vertex
 
 
 def operator_rates(generations: int, runs: int) -> Iterator[Rates]:
     """The rates of each generation. Those of the operators that spoil good runs fade."""
     for done, changes in enumerate(np.geomspace(_FIRST, _LAST, generations), 1):
-        yield Rates(*np.minimum(changes / runs, _HIGHEST))._replace(progress=done / generations)
+        chances = Rates(*np.minimum(changes / runs, _HIGHEST))
+        yield chances._replace(progress=done / generations)
 
 
 def reproduce(
@@ -67,7 +78,8 @@ def blend(
     domain: Domain, a: Array, b: Array, rate: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A run of each parent moves towards the other by the same random share."""
-    a, b = a.copy(), b.copy()
+    a = a.copy()
+    b = b.copy()
     for s, i, j in zip(*_trials(a, rate, rng), strict=True):
         pair = np.array([a[s, i], b[s, j]])
         a[s, i], b[s, j] = domain.towards(pair, pair[::-1], rng.random())
@@ -97,23 +109,30 @@ def mutate(
 
     Small moves wait, because a design that is fine-tuned early can no longer gain by a large one.
     """
-    x, chosen, kind = x.copy(), _trials(x, rate, rng)[:2], rng.random()
-    runs = x[chosen]
-    if progress < 0.2:
-        x[chosen] = domain.boundary_sample(len(runs), rng)
-    elif progress < 0.6 or kind < 0.15:
-        x[chosen] = domain.leap(runs, rng)
-    elif kind < 0.15 + 0.5 * domain.blends.dim / domain.dim:  # a push moves no process setting
-        x[chosen] = _pushed(domain, runs, rng)
+    designs, rows, _ = _trials(x, rate, rng)
+    runs = x[designs, rows]
+    kind = rng.random()
+    pushes = _PUSHES * domain.blends.dim / domain.dim  # a push moves no process setting
+    if progress < _RESTARTS_UNTIL:
+        moved = domain.boundary_sample(len(runs), rng)
+    elif progress < _LEAPS_UNTIL or kind < _LATE_LEAPS:
+        moved = domain.leap(runs, rng)
+    elif kind < _LATE_LEAPS + pushes:
+        moved = _pushed(domain, runs, rng)
     else:
-        x[chosen] = domain.nudge(runs, (0.02, 1), rng)
+        moved = domain.nudge(runs, _NUDGE_SIZES, rng)
+    x = x.copy()
+    x[designs, rows] = moved
     return x
 
 
 def _pushed(domain: Domain, runs: Array, rng: np.random.Generator) -> Array:
     """Each blend moves away from the centre, at a random slant, and so slides along the walls."""
-    region, blends = domain.blends, runs[:, : domain.q]
+    region = domain.blends
+    blends = runs[:, : domain.q]
     w = region.to_round(blends)
-    size = np.exp(rng.uniform(np.log(0.1), np.log(5), (len(w), 1)))
-    w = region.projection_near(blends)(w + size * (w + rng.normal(size=w.shape)))
+    size = np.exp(rng.uniform(*np.log(_PUSH_SIZES), size=(len(w), 1)))
+    direction = w + rng.normal(size=w.shape)
+    project = region.projection_near(blends)
+    w = project(w + size * direction)
     return np.c_[region.from_round(w), runs[:, domain.q :]]

@@ -13,7 +13,8 @@ from mixlab.problem.problem import Problem
 from mixlab.search.effort import Effort, allowance
 from mixlab.search.exchange.candidates import random_design
 
-_NEGLIGIBLE = 5e-4  # as a share of a score
+_NEGLIGIBLE = 5e-4  # as a share of a score: a gain that is not worth another design on the front
+_DRAWS_PER_FINALIST = 100  # for the shortlist; more finalists lie closer together
 _MOST_NOTED = 400  # generations after the first, so that a history stays small enough to save
 
 
@@ -27,14 +28,18 @@ class Archive:
         effort: Effort,
         report: Report = lambda fraction, stage: None,
     ) -> None:
-        self.problem, self.objectives, self.report = problem, objectives, report
-        share, fewest = allowance(problem), min(len(objectives) + 1, effort.finalists)
+        self.problem = problem
+        self.objectives = objectives
+        self.report = report
+        share = allowance(problem)
+        fewest = min(len(objectives) + 1, effort.finalists)  # each end, and one compromise
         self.finalists = max(round(effort.finalists * share), fewest)
-        self.screening_draws = 100 * max(round(effort.finalists * share**2), 2)
+        self.screening_draws = _DRAWS_PER_FINALIST * max(round(effort.finalists * share**2), 2)
         self.found: list[Array] = []
         self.leaders: list[Array] = []  # of the latest generation
         self.history: list[Array] = []  # rows of generation, scores and rank
-        self.generation, self.last = -1, effort.generations
+        self.generation = -1
+        self.last = effort.generations
         self.advance: Callable[[], None] = lambda: None
 
     def begin(self, stage: str, start: float, end: float, count: int) -> None:
@@ -48,18 +53,23 @@ class Archive:
     def record(self, population: Array, scores: Array) -> None:
         """Note a generation's scores, and hold on to its best designs; in a long run, not each."""
         self.generation += 1
-        if self.generation == self.last or not self.generation % ceil(self.last / _MOST_NOTED):
+        interval = max(ceil(self.last / _MOST_NOTED), 1)
+        if self.generation == self.last or self.generation % interval == 0:
             rank = ranks(scores)
             self.history.append(np.c_[np.full(len(scores), self.generation), scores, rank])
             order = np.argsort(rank, kind="stable")
-            self.leaders = list(population[order[rank[order] <= 1][: 2 * self.finalists]])
+            best_two_ranks = order[rank[order] <= 1]
+            self.leaders = list(population[best_two_ranks[: 2 * self.finalists]])
         self.advance()
 
     def shortlist(self, rng: np.random.Generator) -> tuple[list[Array], Array]:
         """The designs worth a closer look, and their scores on new common draws."""
-        problem, draws = self.problem, Draws(rng)
+        problem = self.problem
+        draws = Draws(rng)
         distinct = {problem.in_order(x).tobytes(): x for x in self.found + self.leaders}
-        designs = list(filter(problem.is_valid, distinct.values())) or [random_design(problem, rng)]
+        designs = [x for x in distinct.values() if problem.is_valid(x)]
+        if not designs:
+            designs = [random_design(problem, rng)]
         scores = np.array(
             [
                 objective_scores(problem, x, self.objectives, self.screening_draws, draws)[0]
@@ -72,9 +82,11 @@ class Archive:
 
 def spread_choice(scores: Array, count: int) -> list[int]:
     """Up to `count` rows: the best product, each column's best, then the front's widest gaps."""
-    logs, front = np.log(np.maximum(scores, 1e-300)), np.flatnonzero(ranks(scores) == 0)
+    logs = _logarithms(scores)
+    front = np.flatnonzero(ranks(scores) == 0)
+    best_product = int(logs.sum(axis=1).argmax())
     ends = front[logs[front].argmax(axis=0)]
-    chosen = list(dict.fromkeys([int(logs.sum(axis=1).argmax()), *map(int, ends)]))
+    chosen = list(dict.fromkeys([best_product, *ends.tolist()]))
     scaled = scores[front] / (np.ptp(scores[front], axis=0) + 1e-300)
     while len(chosen) < min(count, len(front)):
         taken = scaled[np.isin(front, chosen)]
@@ -89,8 +101,13 @@ def clearly_different(scores: Array, errors: Array) -> list[int]:
     """The non-dominated rows, less those that a kept row matches to within the sampling error."""
     front = np.flatnonzero(ranks(scores) == 0)
     kept: list[int] = []
-    for i in front[np.argsort(-np.log(np.maximum(scores[front], 1e-300)).sum(axis=1))]:
+    log_products = _logarithms(scores[front]).sum(axis=1)
+    for i in front[np.argsort(-log_products)]:
         margin = np.maximum(errors[i] / 2, _NEGLIGIBLE * scores[i])
         if not any((scores[j] >= scores[i] - margin).all() for j in kept):
             kept.append(int(i))
     return sorted(kept, key=lambda i: tuple(-scores[i]))
+
+
+def _logarithms(scores: Array) -> Array:
+    return np.log(np.maximum(scores, 1e-300))  # a design that is ruined scores 0
