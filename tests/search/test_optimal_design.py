@@ -1,5 +1,7 @@
 """Exchange search, against known optima, published designs and plain linear algebra."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -206,3 +208,19 @@ def test_forbidding_replicates_costs_little(q, n, criterion, score, step):
     designs = {r: ml.optimal_design(f, n, criterion, 0, None, r, effort="quick") for r in (0, 1)}
     apart, free = ml.compare(f, designs)[score]
     assert apart > 0.95 * free and not any(designs[0].replicate_of)
+
+
+def test_a_g_optimal_design_from_a_short_list_is_the_best_of_all_choices():
+    line = ml.Formulation(ml.Region({"a": (0, 1), "b": (0, 1)}))
+    shares = np.array([0, 0.1, 0.22, 0.3, 0.45, 0.6, 0.72, 0.85, 1])
+    everywhere = np.vander(np.linspace(0, 1, 501), 3)
+
+    def largest_variance(chosen):
+        x = np.vander(chosen, 3)
+        return (everywhere @ np.linalg.inv(x.T @ x) * everywhere).sum(axis=1).max()
+
+    choices = itertools.combinations_with_replacement(shares, 4)
+    best = min(largest_variance(choice) for choice in choices if len(set(choice)) >= 3)
+    for seed in range(3):
+        design = ml.optimal_design(line, 4, "G", seed, candidates=np.c_[shares, 1 - shares])
+        assert largest_variance(design.points[:, 0]) == pytest.approx(best, rel=2e-3)
