@@ -37,14 +37,17 @@ def build_run_sheet(
     unit: str | None = None,
 ) -> pd.DataFrame:
     """The table that `Design.run_sheet` describes."""
-    f, planned = design.formulation, design.to_frame()
+    f = design.formulation
+    planned = design.to_frame()
     run, order, role, block, anew = (bookkeeping_heading(word, f.names) for word in BOOKKEEPING)
     scale = _batch_sizes(design, batch) / f.region.total
     amounts = without_dust(design.points * scale[:, None])
     headings = _amount_headings(f.region.names, unit)
-    if clash := set(headings) & set(f.process):
+    clash = set(headings) & set(f.process)
+    if clash:
         raise ValueError(f"{clash.pop()!r} already names a process variable. Choose another unit.")
-    made, to_make = np.flatnonzero(design.made), _random_order(design, seed_of(rng))
+    made = np.flatnonzero(design.made)
+    to_make = _random_order(design, seed_of(rng))
     rows = np.concatenate([made, to_make])
     places = [None] * len(made) + list(range(1, len(to_make) + 1))
     columns = {
@@ -52,7 +55,8 @@ def build_run_sheet(
         role: [_label(design.roles[row], design.replicate_of[row]) for row in rows],
     }
     if design.blocking:
-        columns[block] = numbers = np.array(design.blocking.numbers)[rows]
+        numbers = np.array(design.blocking.numbers)[rows]
+        columns[block] = numbers
         if design.hard_to_change:
             begins = ~design.made[rows] & ~pd.Series(numbers).duplicated()
             columns[anew] = np.where(begins, "; ".join(design.hard_to_change), "")
@@ -132,8 +136,10 @@ def _label(role: str, replicate_of: int | None) -> str:
 
 
 def _checked_responses(responses: Iterable[str] | None, headings: list[str]) -> list[str]:
-    single = isinstance(responses, str) or not isinstance(responses, Iterable | None)
-    names = [responses] if single else list(() if responses is None else responses)
+    if responses is None:
+        return []
+    is_single = isinstance(responses, str) or not isinstance(responses, Iterable)
+    names = [responses] if is_single else list(responses)
     taken = set(map(_folded, headings))
     checked = []
     for name in names:

@@ -1,6 +1,7 @@
 """Read and check the process settings and the blocks in a sheet of runs."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,13 +11,17 @@ import pandas as pd
 from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array
 from mixlab.io.runs.layout import RunColumns
-from mixlab.io.tables.cells import Row, is_missing, tidy
-from mixlab.io.tables.table import Table, cell_at
+from mixlab.io.runs.rows import column_cells, refuse_uncalculated
+from mixlab.io.tables.cells import Cell, Row, is_missing, key, readings, tidy
+from mixlab.io.tables.table import Table
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.process import folded
+from mixlab.problem.process import Variable, folded
 
 # A setting counts as hard to change if chance would hold it as steady less often than this.
 _BY_CHANCE = 0.1
+# A setting is worth a warning if it is further than this share of its range from an allowed one.
+_WELL_OUTSIDE = 0.1
+_WHOLE = re.compile(r"([+-]?\d{1,15})(?:\.0*)?")
 
 
 def read_settings(
@@ -25,10 +30,12 @@ def read_settings(
     """Each process variable's settings. Text is spelt as the formulation spells it."""
     settings = {}
     for variable in f.domain.process:
-        cells = [cell_at(row, columns.settings[variable.name].column) for row in rows]
+        cells = column_cells(rows, columns.settings[variable.name])
+        refuse_uncalculated(table, cells)
         if variable.is_text:
-            levels = {folded(tidy(level)): level for level in variable.levels}
-            values = np.array([levels.get(folded(cell.text)) for cell in cells], object)
+            distinct = {(cell.text, cell.number): cell for cell in cells}
+            levels = {content: _level_in(cell, variable) for content, cell in distinct.items()}
+            values = np.array([levels[cell.text, cell.number] for cell in cells], object)
         else:
             values = table.numbers.read_column(cells)[0]
         for row in np.flatnonzero(pd.isna(values)):
@@ -39,6 +46,22 @@ def read_settings(
     return settings
 
 
+def _level_in(cell: Cell, variable: Variable) -> str | None:
+    """The text level that the cell means, or None if it means none or could mean several."""
+    if cell.number is not None and not cell.text.endswith("%"):
+        # A spreadsheet stores a typed 1.10 as 1.1, so the digits no longer tell such levels apart.
+        return variable.level_of(cell.number)
+    for level in variable.levels:
+        if tidy(level) == cell.text:
+            return level
+    # pandas writes the level "300" as 300.0 once it has read it as a number.
+    return variable.level_of(cell.text) or variable.level_of(_without_point_zero(cell.text))
+
+
+def _without_point_zero(text: str) -> str:
+    return text.removesuffix(".0") if _WHOLE.fullmatch(text) else text
+
+
 def read_blocks(table: Table, rows: Sequence[Row], columns: RunColumns, f: Formulation) -> Any:
     """Each run's block, as whole numbers or as text; None if the sheet has no blocks.
 
@@ -46,23 +69,48 @@ def read_blocks(table: Table, rows: Sequence[Row], columns: RunColumns, f: Formu
     """
     if not columns.block or not (columns.is_own or f.process):
         return None
-    cells = [cell_at(row, columns.block.column) for row in rows]
-    if not columns.is_own and len({folded(cell.text) for cell in cells}) == 1:
-        return None  # Minitab writes a column of ones
+    cells = column_cells(rows, columns.block)
+    refuse_uncalculated(table, cells)
+    if not columns.is_own and not _could_be_blocks(columns.block, cells):
+        return None
     for cell in filter(is_missing, cells):
         raise table.error(cell, "this run has no block. Type it in every row.")
-    texts = [cell.text for cell in cells]
-    numbers = pd.to_numeric(pd.Series(texts), errors="coerce")
-    if ((numbers % 1 == 0) & (numbers.abs() < 1e15)).all():
-        return numbers.to_numpy(int)
+    return block_labels([cell.text for cell in cells])
+
+
+def block_labels(texts: Sequence[str]) -> list[int] | list[str]:
+    """Whole numbers if that merges no two labels. Else text, each in its first spelling.
+
+    >>> block_labels(["2", "1", "2.0"]), block_labels(["1.1", "1.10"]), block_labels(["1", "01"])
+    ([2, 1, 2], ['1.1', '1.10'], ['1', '01'])
+    """
+    wholes = [whole for whole in map(_WHOLE.fullmatch, texts) if whole]
+    if len(wholes) == len(texts):
+        numbers = [int(whole[1]) for whole in wholes]
+        if len(set(numbers)) == len(set(map(_without_point_zero, texts))):
+            return numbers
     spelling = {folded(text): text for text in reversed(texts)}
     return [spelling[folded(text)] for text in texts]
 
 
+def _could_be_blocks(heading: Cell, cells: Sequence[Cell]) -> bool:
+    """Not Minitab's column of ones, nor measurements under a heading such as WP."""
+    if len({folded(cell.text) for cell in cells}) == 1:
+        return False
+    filled = [cell for cell in cells if not is_missing(cell)]
+    labels = {folded(cell.text) for cell in filled}
+    has_decimals = any(min(readings(cell).values(), default=0) % 1 for cell in filled)
+    if has_decimals:  # labels such as 1.1 and 1.2 come in groups, but measurements seldom repeat
+        return 2 * len(labels) <= len(filled)
+    return len(labels) < len(filled) or key(heading.text) != "wp"
+
+
 def tolerance_of(f: Formulation, name: str, values: Array) -> Array:
     """How far each of these settings may be off, in their own unit."""
-    amount = f.tolerance.amounts.get(name, 0.0) if f.tolerance else 0.0
-    return amount * (np.abs(values) if f.tolerance and f.tolerance.relative else 1 + 0 * values)
+    if f.tolerance is None:
+        return np.zeros_like(values)
+    amount = f.tolerance.amounts.get(name, 0.0)
+    return amount * np.abs(values) if f.tolerance.relative else np.full_like(values, amount)
 
 
 def check_settings(
@@ -74,10 +122,11 @@ def check_settings(
             continue
         values = settings[variable.name]
         nearest = variable.decode(variable.project(variable.code(values)))
-        margin = 0.2 * variable.half_range + tolerance_of(f, variable.name, nearest)
-        if len(far := np.flatnonzero(np.abs(values - nearest) > margin)):
+        margin = _WELL_OUTSIDE * 2 * variable.half_range + tolerance_of(f, variable.name, nearest)
+        far = np.flatnonzero(np.abs(values - nearest) > margin)
+        if len(far):
             named = listing((f"{values[i]:g} in {labels[i]}" for i in far.tolist()), most=5)
-            coded = " or for settings coded from -1 to 1" * bool(np.abs(values).max() <= 1)
+            coded = " or for settings coded from -1 to 1" if np.abs(values).max() <= 1 else ""
             warn(
                 f"{table.name}: {variable.name!r} is {named}, but its settings are "
                 f"{variable.describe()}. Look for a typing error{coded}; if the settings are "
@@ -99,10 +148,10 @@ def check_whole_plots(
     A run sheet says what is hard to change in its column "set anew". In any other table it is
     inferred. The weighed amounts of one blend may differ by `allowance`, a share of the total.
     """
-    if "block" not in runs or "block" in f.names or not (columns.is_own or f.process):
+    if "block" in f.names:
         return
     blocks = runs["block"].to_numpy()
-    marks = [cell_at(row, columns.set_anew.column).text for row in rows if columns.set_anew]
+    marks = [cell.text for cell in column_cells(rows, columns.set_anew)] if columns.set_anew else []
     for name in ("blend", *f.process):
         if name == "blend":
             blends = runs[list(f.region.names)].groupby(blocks)
@@ -130,7 +179,8 @@ def check_whole_plots(
 def _is_mostly_held(values: pd.Series, blocks: Array, varies: pd.Series) -> bool:
     """Whether most blocks hold the setting constant, and more of them than chance explains."""
     sizes = values.groupby(blocks).size()
-    held, broken = sizes[(sizes > 1) & ~varies].to_numpy(), int(varies.sum())
+    held = sizes[(sizes > 1) & ~varies].to_numpy()
+    broken = int(varies.sum())
     if not 0 < broken < len(held):
         return False
     shares = values.value_counts(normalize=True).to_numpy()
@@ -145,7 +195,8 @@ def _odd_run(
     rows = np.flatnonzero(in_block)
     if name == "blend":
         blends = runs[list(f.region.names)].iloc[rows]
-        return f"see {labels[rows[(blends - blends.median()).abs().max(axis=1).argmax()]]}"
+        distances = (blends - blends.median()).abs().max(axis=1)
+        return f"see {labels[rows[distances.argmax()]]}"
     values = runs[name].iloc[rows]
     usual = values.mode().iloc[0]
     odd = int(np.argmax(values != usual))
