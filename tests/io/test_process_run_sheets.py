@@ -62,6 +62,29 @@ def test_sheets_of_the_first_release_keep_their_order_and_read_back(tmp_path, en
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
+@pytest.mark.parametrize("kind", ["split_plot", "blocks"])
+def test_sheets_of_the_second_release_keep_their_order_and_read_back(tmp_path, kind, ending):
+    old = DATA / f"run_sheet_{kind}_v2.{ending}"
+    new = tmp_path / old.name
+    if kind == "split_plot":
+        runs = RUNS
+        design = SPLIT_PLOT
+        ml.write_run_sheet(design, new, "dose", ["y"], rng=3, unit="g")
+    else:
+        runs = RUNS[["oil", "wax", "block"]]
+        roles = ["existing"] * 3 + ["model"] * 9
+        design = ml.Design(ml.Formulation(REGION, "linear"), runs, roles=roles, variance_ratio=1)
+        ml.write_run_sheet(design, new, 500, ["y"], rng=3)
+    before = ml.read_runs(old, design.formulation)
+    after = ml.read_runs(new, design.formulation)
+    pd.testing.assert_frame_equal(
+        before.sort_index(), runs.assign(y=np.nan), check_index_type=False
+    )
+    pd.testing.assert_frame_equal(before, after)
+    assert before.attrs == after.attrs and set(before.attrs["order"]) == set(runs.index)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
 @pytest.mark.parametrize("batch", [250, "dose"])
 def test_a_split_plot_reads_back_and_can_be_extended(tmp_path, ending, batch):
     ml.write_run_sheet(SPLIT_PLOT, path := tmp_path / f"a.{ending}", batch, ["y"], 0, unit="g")

@@ -39,9 +39,10 @@ def read_settings(
         else:
             values = table.numbers.read_column(cells)[0]
         for row in np.flatnonzero(pd.isna(values)):
-            raise table.error(
-                cells[row], f"type a setting of {variable.name!r}: {variable.describe()}."
-            )
+            problem = f"type a setting of {variable.name!r}: {variable.describe()}."
+            if variable.is_text and cells[row].number is not None:
+                problem += " This cell is stored as a number; format it as text first."
+            raise table.error(cells[row], problem)
         settings[variable.name] = values
     return settings
 
