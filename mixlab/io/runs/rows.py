@@ -121,7 +121,11 @@ def index_runs(table: Table, rows: Sequence[Row], heading: Cell | None) -> pd.In
             raise table.error(cell, "this run has no number. Give it one, or delete the row.")
         first = seen.setdefault(label, cell)
         if first is not cell:
-            raise table.error(cell, f"{first} has the same run number. Give each row its own.")
+            raise table.error(
+                cell,
+                f"{first} has the same run number. If the rows are readings of one batch, put "
+                "their mean in one row; if they are separate batches, give each its own number.",
+            )
     return pd.Index(labels, name="run")
 
 

@@ -154,7 +154,7 @@ class Form(Step):
         )
         for control in self._controls:
             control.observe(self._edited, "value")
-        self.upload = upload_button(".xlsx,.csv,.txt,.tsv,.json", self._uploaded)
+        self.upload = upload_button(".xlsx,.xlsm,.xls,.ods,.csv,.txt,.tsv,.json", self._uploaded)
         self.add = button("Add a component", "plus", self._add)
         self.add_variable = button("Add a process variable", "plus", self._add_variable)
         self.clear = button("Clear", "eraser", lambda: self._replace(Typed()))

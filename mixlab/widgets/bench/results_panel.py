@@ -77,7 +77,7 @@ class ResultsPanel(Step):
         self._newest: File | None = None
         self._good: File | None = None
         self._shown: Results | None = None
-        self.upload = upload_button(".xlsx,.csv,.txt,.tsv", self._uploaded)
+        self.upload = upload_button(".xlsx,.xlsm,.xls,.ods,.csv,.txt,.tsv", self._uploaded)
         self.check = ipywidgets.Checkbox(True, description="Check the amounts", indent=False)
         self.blocks = ipywidgets.Dropdown(options=_BLOCKS)
         for control in (self.check, self.blocks):
