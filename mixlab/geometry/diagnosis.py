@@ -60,12 +60,13 @@ def describe_conflict(program: Program, total: float) -> str:
 
     fewest = _fewest_in_conflict(program)
     culprits = irreducible(fewest if fewest and conflicts(fewest) else program.limits, conflicts)
-    maybe_percent = total == 1 and any(abs(limit.bound) > 1 for limit in program.limits)
-    return (
+    message = (
         f"No blend that sums to {total:g} can meet {_texts(culprits)}: the shortfall is "
         f"{Program(culprits).shortfall() * total:.6g}. Loosen or remove one of these limits"
-        + (", or set total= if the amounts are not proportions." if maybe_percent else ".")
     )
+    if total == 1 and any(abs(limit.bound) > 1 for limit in program.limits):
+        return f"{message}, or set total= if the amounts are not proportions."
+    return f"{message}."
 
 
 def describe_rule_conflict(program: Program, rules: Sequence[Rule], total: float) -> str:
@@ -78,11 +79,12 @@ def describe_rule_conflict(program: Program, rules: Sequence[Rule], total: float
     culprits = irreducible([*program.limits, *reversed(rules)], conflicts)[::-1]
     unstated = [part for part in culprits if isinstance(part, Minimum) and not part.stated]
     stated = [part for part in culprits if part not in unstated]
-    needs = f" To count as present, an ingredient needs a least amount: {_texts(unstated)}."
-    return (
+    message = (
         f"No blend that sums to {total:g} can meet {_texts(stated)}. Loosen or remove one of these."
-        + needs * bool(unstated)
     )
+    if unstated:
+        message += f" To count as present, an ingredient needs a least amount: {_texts(unstated)}."
+    return message
 
 
 def describe_rules(
@@ -100,7 +102,8 @@ def describe_rules(
             f"give equal weight to the {len(choices.largest):,} to which nothing can be added."
         )
     unstated = [r.component for r in choices.rules if isinstance(r, Minimum) and not r.stated]
-    if unstated := [j for j in unstated if not choices.always[j] and choices.upper[j]]:
+    unstated = [j for j in unstated if not choices.always[j] and choices.upper[j]]
+    if unstated:
         amounts = (f"{names[j]} from {choices.least[j] * total:.6g}" for j in unstated)
         yield (
             f"An ingredient counts as present from {float(PRESENT):.0%} of its upper bound, and "
@@ -116,8 +119,56 @@ def describe_rules(
         elif raised or lowered:
             yield f"The rules keep {name} between {reach[0]:.6g} and {reach[1]:.6g}."
     for rule in choices.rules:
-        if isinstance(rule, Count) and not rule.least and rule.most == len(rule.members):
-            yield f'"{rule.text}" is redundant: it lists no more than it allows.'
+        if isinstance(rule, Count):
+            yield from _describe_count(rule, hull, names)
+        elif rule.stated:
+            yield from _describe_minimum(rule, hull, names, total)
+
+
+def describe_overridden_absence(rule: Minimum, name: str, lower: float) -> str:
+    """Say that a lower bound takes away the absence which a rule allows."""
+    return (
+        f'"{rule.text}" lets {name} be absent, but its lower bound of {lower:g} puts it in every '
+        "blend. To allow blends without it, make the lower bound 0."
+    )
+
+
+def _describe_minimum(
+    rule: Minimum, hull: Polytope, names: Sequence[str], total: float
+) -> Iterator[str]:
+    """What the linear limits take away from a rule that gives a least amount."""
+    j = rule.component
+    least, most = hull.implied[j]
+    lower = -hull.program.bounds[2 * j]
+    unit = np.eye(len(names))[j]
+    if lower > 0:
+        yield describe_overridden_absence(rule, names[j], lower * total)
+    elif least > FLAT:
+        cause = _cause(hull.program, total, -unit)
+        yield f'"{rule.text}" lets {names[j]} be absent, but it never is, because of {cause}.'
+    if most < rule.share - FLAT:
+        cause = _cause(hull.program, total, unit)
+        yield f'{names[j]} cannot reach the least amount in "{rule.text}", because of {cause}.'
+
+
+def _describe_count(rule: Count, hull: Polytope, names: Sequence[str]) -> Iterator[str]:
+    """What the linear limits have already decided of a rule that counts ingredients."""
+    if not rule.least and rule.most == len(rule.members):
+        yield f'"{rule.text}" is redundant: it lists no more than it allows.'
+        return
+    always = [names[j] for j in rule.members if hull.implied[j, 0] > FLAT]
+    never = [names[j] for j in rule.members if hull.implied[j, 1] <= 0]
+    facts = []
+    if always:
+        facts.append(f"put {listing(always, 30)} in every blend")
+    if never:
+        facts.append(f"keep {listing(never, 30)} out of every blend")
+    if not facts:
+        return
+    if len(always) >= rule.least and len(rule.members) - len(never) <= rule.most:
+        yield f'"{rule.text}" is always met: the limits {" and ".join(facts)}.'
+    else:
+        yield f'"{rule.text}" has less to choose from: the limits {" and ".join(facts)}.'
 
 
 def _texts(limits: Sequence[Limit | Rule]) -> str:
@@ -147,7 +198,8 @@ def describe_limits(
     kept = list(program.limits)
     for limit in reversed(program.limits[2 * len(names) :]):
         rest = [other for other in kept if other is not limit]
-        others, row = Program(rest), np.array(limit.row, dtype=float)
+        others = Program(rest)
+        row = np.array(limit.row, dtype=float)
         signs = (1, -1) if limit.equality else (1,)
         if all(others.maximum(s * row)[0] <= s * limit.bound + FLAT for s in signs):
             kept = rest
@@ -157,10 +209,13 @@ def describe_limits(
 
 def _cause(program: Program, total: float, *directions: Array) -> str:
     """The limits that stop a blend from going further in the given directions."""
-    words, needs_total = [], False
+    words = []
+    needs_total = False
     for direction in directions:
         holding = program.maximum(direction)[1]
         words += [f'"{limit.text}"' for limit in holding]
         rows = [np.array(limit.row, dtype=float) for limit in holding]
         needs_total |= bool(np.linalg.matrix_rank(np.array([*rows, direction])) > len(rows))
-    return listing([*dict.fromkeys(words), *[f"the total of {total:g}"] * needs_total], most=40)
+    if needs_total:
+        words.append(f"the total of {total:g}")
+    return listing(dict.fromkeys(words), most=40)

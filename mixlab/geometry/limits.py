@@ -38,7 +38,8 @@ def build_limits(
     bounds: Mapping[str, tuple[float, float]], constraints: Sequence[str], total: float
 ) -> list[Limit]:
     """A lower and an upper limit for each component in turn, then the constraints."""
-    names, whole = list(bounds), exact(total)
+    names = list(bounds)
+    whole = exact(total)
     limits = []
     for name, (lower, upper) in bounds.items():
         for sign, symbol, bound in (-1, ">=", lower), (1, "<=", upper):
@@ -47,7 +48,7 @@ def build_limits(
             limits.append(_limit(row, sign * exact(bound) / whole, False, text))
     box = Program(limits)
     for text in constraints:
-        for form, equality, denominator, part in parse_constraint(text, names):
+        for form, equality, denominator, part in parse_constraint(text, names, whole):
             if denominator is not None and (denominator < 0).any():
                 least = -box.maximum(-denominator[:-1].astype(float))[0] * total + denominator[-1]
                 if least < -FLAT * total:
@@ -111,7 +112,8 @@ class Program:
         are equalities in disguise; they are set aside and the rest tried again.
         """
         q = self.rows.shape[1]
-        lower, upper = -self.bounds[0 : 2 * q : 2], np.minimum(self.bounds[1 : 2 * q : 2], 1)
+        lower = -self.bounds[0 : 2 * q : 2]
+        upper = np.minimum(self.bounds[1 : 2 * q : 2], 1)
         width = np.where(upper > lower, upper - lower, 1.0)  # a trace additive is not flat
         rows = np.r_[self.rows, np.ones((1, q))]
         size = np.abs(rows * width).max(axis=1)

@@ -16,11 +16,12 @@ from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError, warn
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
 from mixlab.common.typing import Array, Blends, Seed
-from mixlab.geometry.choices.rules import Rule, is_rule, read_rules
+from mixlab.geometry.choices.rules import Minimum, Rule, is_rule, read_rules
 from mixlab.geometry.choices.union import PolytopeUnion, restricted
 from mixlab.geometry.diagnosis import (
     describe_conflict,
     describe_limits,
+    describe_overridden_absence,
     describe_rule_conflict,
     describe_rules,
 )
@@ -42,6 +43,8 @@ class Region(Immutable):
     constraints : list of str
         Up to 200 linear limits, ratios of sums, or equalities, such as "50 <= a + b <= 80", "a
         / (b + c) <= 0.3" or "2 a == b". A name with spaces or operators goes in backticks.
+        In "a + b <= 12%" the percentage is of the total; in "a / b <= 30%" and "a <= 30% of b"
+        it is 0.3. A ratio may have colons, as in "a : b <= 3 : 1" or "a:b:c = 3:2:1".
         Rules that choose ingredients go here too: "at most 2 of a, b, c", "at least 1 of a, b",
         "exactly 2 of a, b, c" and "a == 0 or a >= 0.01". The region is then a union of *pieces*,
         one for each allowed choice. Under "at least" and "exactly", an ingredient that has no
@@ -85,20 +88,18 @@ class Region(Immutable):
         total = finite_number(total, "total")
         if total <= 0:
             raise ValueError(f"total must be positive, not {total:g}.")
-        checked, texts = _checked_bounds(bounds), _checked_constraints(constraints)
+        checked = _checked_bounds(bounds)
+        texts = _checked_constraints(constraints)
         program = Program(build_limits(checked, [t for t in texts if not is_rule(t)], total))
         rules = tuple(read_rules(checked, texts, total))
         interior = program.interior()
         if interior is None:
             raise ValueError(describe_conflict(program, total))
-        if total == 1 and (high := [name for name, pair in checked.items() if pair[1] > 1]):
-            warn(
-                f"The upper bound of {high[0]!r} is above the total of 1. If the bounds are "
-                "percentages, add total=100."
-            )
         hull = Polytope(program, *interior)
-        if (polytope := restricted(hull, rules) if rules else hull) is None:
+        polytope = restricted(hull, rules) if rules else hull
+        if polytope is None:
             raise ValueError(describe_rule_conflict(program, rules, total))
+        _warn_of_bounds(checked, rules, total)
         self._set(names=tuple(checked), constraints=texts, total=total, dim=polytope.dim)
         self._set(units=Units(checked, total), rules=rules, hull=hull, polytope=polytope)
 
@@ -235,7 +236,8 @@ class Region(Immutable):
     def explain(self) -> Findings:
         """Name pinned components, bounds that cannot be reached, and redundant constraints.
 
-        With rules that choose ingredients, also say what they allow and what counts as present.
+        With rules that choose ingredients, also say what they allow, what counts as present, and
+        what the limits override.
 
         Returns
         -------
@@ -368,12 +370,32 @@ class Region(Immutable):
         return html_card(title, table, *self.constraints)
 
 
+def _warn_of_bounds(
+    bounds: dict[str, tuple[float, float]], rules: Iterable[Rule], total: float
+) -> None:
+    """Point out bounds that are allowed, but hardly what was meant."""
+    high = [name for name, (_, upper) in bounds.items() if upper > 1]
+    if total == 1 and high:
+        warn(
+            f"The upper bound of {high[0]!r} is above the total of 1. If the bounds are "
+            "percentages, add total=100."
+        )
+    for rule in rules:
+        if isinstance(rule, Minimum) and rule.stated:
+            name = list(bounds)[rule.component]
+            lower = bounds[name][0]
+            if lower > 0:
+                warn(describe_overridden_absence(rule, name, lower))
+
+
 def _checked_bounds(bounds: Any) -> dict[str, tuple[float, float]]:
-    if isinstance(bounds, pd.DataFrame) and list(bounds) == ["lower", "upper"]:
+    if isinstance(bounds, pd.DataFrame) and sorted(map(str, bounds)) == ["lower", "upper"]:
+        bounds = pd.Series(list(bounds[["lower", "upper"]].to_numpy()), bounds.index)
+    if isinstance(bounds, pd.Series):
         if bounds.index.has_duplicates:
             name = bounds.index[bounds.index.duplicated()][0]
             raise ValueError(f"The name {name!r} is repeated; give each component its own.")
-        bounds = dict(zip(bounds.index, bounds.to_numpy(), strict=True))
+        bounds = bounds.to_dict()
     if not isinstance(bounds, Mapping) or len(bounds) < 2:
         raise ValueError(
             "Give at least two components, as {name: (lower, upper), ...}. One component alone is "
@@ -385,6 +407,7 @@ def _checked_bounds(bounds: Any) -> dict[str, tuple[float, float]]:
     for name, pair in bounds.items():
         if not isinstance(name, str) or not name.strip() or "`" in name:
             raise ValueError(f"A component's name must be text without backticks, not {name!r}.")
+        name = str(name)  # numpy's strings would show as np.str_
         if name.strip() in (other.strip() for other in checked):
             raise ValueError(f"The name {name.strip()!r} is repeated; give each component its own.")
         try:
@@ -406,6 +429,8 @@ def _checked_bounds(bounds: Any) -> dict[str, tuple[float, float]]:
 def _checked_constraints(constraints: Any) -> tuple[str, ...]:
     if constraints is None:
         return ()
+    if isinstance(constraints, np.ndarray):
+        constraints = constraints.tolist()
     single = isinstance(constraints, str) or not isinstance(constraints, Iterable)
     texts = (constraints,) if single else tuple(constraints)
     if len(texts) > MAX_CONSTRAINTS:
@@ -413,4 +438,4 @@ def _checked_constraints(constraints: Any) -> tuple[str, ...]:
     for text in texts:
         if not isinstance(text, str):
             raise ValueError(f'A constraint is text such as "a + b <= 0.5", not {text!r}.')
-    return texts
+    return tuple(map(str, texts))

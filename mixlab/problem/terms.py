@@ -6,7 +6,7 @@ variables.
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -21,6 +21,10 @@ _MOST_FACTORS = 8
 _FORMS = 'Terms look like "a", "a*b", "a*b*(a-b)", "a^2", "1/a", or "1" for an intercept.'
 # Stars, colons and slashes that stand outside backticks.
 _OPERATOR = re.compile(r"((?<!\*)\*(?!\*)|[:/])(?=(?:[^`]*`[^`]*`)*[^`]*$)")
+_POWER = re.compile(
+    r"(?P<base>.+?)\s*(?:(?:\^|\*\*)\s*\(?(?P<exponent>-?[1-9])\)?|(?P<superscript>[²³⁴]))"
+)
+_SUPERSCRIPTS = {"²": 2, "³": 3, "⁴": 4}
 
 
 class Factor(NamedTuple):
@@ -54,15 +58,32 @@ class Term(NamedTuple):
 
     def label(self, components: Sequence[str], process: Process) -> str:
         """The term as text, which `read_terms` reads back."""
-        names, parts = [*components, *process.names], []
+        names = [*components, *process.names]
+        if len(self.factors) == 1 and self.factors[0] == Factor(self.factors[0].variable):
+            return names[self.factors[0].variable]
+        label = self._spelt(components, process, quote)
+        # Beside a component named "a*b", the product of a and b is `a`*`b`.
+        if any(quote(name) != name and f"*{name}*" in f"*{label}*" for name in names):
+            return self._spelt(components, process, "`{}`".format)
+        return label
+
+    def _spelt(
+        self, components: Sequence[str], process: Process, spell: Callable[[str], str]
+    ) -> str:
+        names = [*components, *process.names]
+        parts = []
         for variable, power, minus, level in self.factors:
-            alone = len(self.factors) == 1 and power == 1 and minus < 0 and level < 0
-            text = names[variable] if alone else quote(names[variable])
+            text = spell(names[variable])
             if minus >= 0:
-                text = f"({text}-{quote(names[minus])})"
+                text = f"({text}-{spell(names[minus])})"
             if level >= 0:
-                text += f"[{quote(process.variables[variable - len(components)].levels[level])}]"
-            parts.append("1/" * (power < 0) + text + f"^{abs(power)}" * (abs(power) > 1))
+                levels = process.variables[variable - len(components)].levels
+                text += f"[{quote(levels[level])}]"
+            if power < 0:
+                text = f"1/{text}"
+            if abs(power) > 1:
+                text += f"^{abs(power)}"
+            parts.append(text)
         return "*".join(parts) or "1"
 
 
@@ -73,7 +94,8 @@ def _product(*variables: int) -> Term:
 def blending_terms(order: str, q: int) -> Iterator[Term]:
     """Scheffé's terms of a named order in q components."""
     one_of(order, ORDERS + QUARTIC_ORDERS, "model (unless it is a list of terms)")
-    pairs, triples = (list(combinations(range(q), size)) for size in (2, 3))
+    pairs = list(combinations(range(q), 2))
+    triples = list(combinations(range(q), 3))
     yield from map(_product, range(q))
     if order != "linear":
         yield from (_product(*pair) for pair in pairs)
@@ -123,6 +145,7 @@ def read_terms(texts: Iterable[str], components: Sequence[str], process: Process
     for text in texts:
         if not isinstance(text, str):
             raise ValueError(f'A term is text such as "a*b", not {text!r}.')
+        text = str(text)  # numpy's strings would show as np.str_
         try:
             term = _read_term(text, components, process)
         except ValueError as error:
@@ -139,12 +162,15 @@ def _read_term(text: str, components: Sequence[str], process: Process) -> Term:
     names = [*components, *process.names]
     if text in names:
         return _product(names.index(text))
-    pieces, factors = ["*", *_OPERATOR.split(text)], []
+    pieces = ["*", *_OPERATOR.split(text)]
+    factors = []
     while pieces:
         # A name may itself hold a colon or a slash, as "oil/water" does: the longest match wins.
         ends = range(len(pieces), 2, -2)
         end = next((e for e in ends if "".join(pieces[1:e]).strip() in names), 2)
-        sign, word, pieces = pieces[0], "".join(pieces[1:end]).strip(), pieces[end:]
+        sign = pieces[0]
+        word = "".join(pieces[1:end]).strip()
+        pieces = pieces[end:]
         if word != "1" or word in names:
             factor = _read_factor(word, components, process)
             factors.append(factor._replace(power=-factor.power) if sign == "/" else factor)
@@ -153,30 +179,29 @@ def _read_term(text: str, components: Sequence[str], process: Process) -> Term:
     for factor in factors:
         if factor.power < 0 and (factor.minus >= 0 or factor.variable >= len(components)):
             raise ValueError("only a component can be a divisor.")
-    term, texts = (
-        Term(tuple(factors)),
-        {len(components) + j for j, v in enumerate(process) if v.is_text},
-    )
+    texts = {len(components) + j for j, variable in enumerate(process) if variable.is_text}
     used = [f.variable for f in factors for _ in range(f.power) if f.variable in texts]
     if len(set(used)) < len(used):
         raise ValueError("a variable with text levels is multiplied by itself.")
     if len(factors) == 3 and factors[:2] == [Factor(factors[2].minus), Factor(factors[2].variable)]:
         return Term((factors[1], factors[0], factors[2]))  # b*a*(a-b) is written a*b*(a-b)
-    return term
+    return Term(tuple(factors))
 
 
 def _read_factor(word: str, components: Sequence[str], process: Process) -> Factor:
-    names, q = [*components, *process.names], len(components)
-    if (bare := word.strip("`")) in names:
+    names = [*components, *process.names]
+    bare = word.strip("`")
+    if bare in names:
         return Factor(names.index(bare))
-    if power := re.fullmatch(r"(.+?)\s*(?:(?:\^|\*\*)\s*\(?(-?[1-9])\)?|([²³⁴]))", word):
-        factor = _read_factor(power[1], components, process)
-        return factor._replace(power=factor.power * int(power[2] or 2 + "²³⁴".index(power[3])))
+    power = _POWER.fullmatch(word)
+    if power:
+        factor = _read_factor(power["base"], components, process)
+        exponent = _SUPERSCRIPTS.get(power["superscript"]) or int(power["exponent"])
+        return factor._replace(power=factor.power * exponent)
     if word.startswith("(") and word.endswith(")"):
         for dash in re.finditer("[-−]", word):
-            a, b = (
-                part.strip().strip("`") for part in (word[1 : dash.start()], word[dash.end() : -1])
-            )
+            a = word[1 : dash.start()].strip().strip("`")
+            b = word[dash.end() : -1].strip().strip("`")
             if a != b and {a, b} <= {*components}:
                 return Factor(names.index(a), minus=names.index(b))
     for j, variable in enumerate(process):
@@ -185,5 +210,5 @@ def _read_factor(word: str, components: Sequence[str], process: Process) -> Fact
             levels = [*map(folded, variable.levels[:-1])]
             if folded(level[1]) not in levels:
                 raise ValueError(f"the level must be one of {list(variable.levels[:-1])}.")
-            return Factor(q + j, level=levels.index(folded(level[1])))
+            return Factor(len(components) + j, level=levels.index(folded(level[1])))
     raise ValueError(unknown_name(bare, components, process.names))

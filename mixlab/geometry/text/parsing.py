@@ -1,7 +1,7 @@
 """Read constraint text into exact linear relations. The text is parsed, never evaluated."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -14,15 +14,25 @@ from mixlab.common.typing import Array
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 30
+_LARGEST_NUMBER = 1e100  # products of two such numbers still fit a float
+_SHOWN = 120  # characters of a constraint in an error
 
 _NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
     r"""\s*(?: (?P<number>(?P<digits>\d+\.?\d*|\.\d+)(?P<exponent>[eE][-+]?\d{1,2}(?!\d))?)
+               (?P<percent>\s*[%％])?
              | `(?P<quoted>[^`]+)` | (?P<name>[^\W\d]\w*)
              | (?P<sign><=|>=|==|\*\*|\S) )""",
     re.VERBOSE,
 )
 _SPELLINGS = {"≤": "<=", "<": "<=", "≥": ">=", ">": ">=", "=": "==", "−": "-", "×": "*", "·": "*"}
+_WORDED_SIGN = re.compile(
+    r"""\s*(?P<sign>(?:(?:is|must\s+be)\s+)?
+            (?: (?P<least>at\s+least|not?\s+less\s+than) | (?P<most>at\s+most|not?\s+more\s+than) )
+          | is(?:\s+either)? | must\s+be(?:\s+either)? | equals )\b""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_OF = re.compile(r"\s*(?P<sign>of(?P<total>\s+(?:the\s+)?(?:total|batch|blend))?)\b", re.IGNORECASE)
 _NOT_LINEAR = (
     "it is not linear. Use sums of components times numbers, or one ratio of such sums "
     "compared with a number"
@@ -38,11 +48,51 @@ class Relation(NamedTuple):
     text: str
 
 
+class Amount(NamedTuple):
+    """A number that stands for an amount, unlike a factor or the limit of a ratio."""
+
+    start: int
+    end: int
+    value: float
+    percent: bool
+
+
+class _Token(NamedTuple):
+    """A number, a name or a sign, with its place in the text."""
+
+    start: int
+    end: int
+    number: Fraction | None = None
+    percent: bool = False
+    name: str | None = None
+    sign: str | None = None
+
+
 class _Value(NamedTuple):
-    """A ratio of two affine forms, each an array of Fractions: coefficients, then a constant."""
+    """A ratio of two affine forms, each an array of Fractions: coefficients, then a constant.
+
+    If it is a constant, `numbers` are the tokens that it is proportional to.
+    """
 
     top: Array
     bottom: Array
+    numbers: tuple[_Token, ...] = ()
+
+    @property
+    def is_constant(self) -> bool:
+        return _is_constant(self.top) and _is_constant(self.bottom)
+
+    @property
+    def is_amount(self) -> bool:
+        return _is_constant(self.bottom) and not _is_constant(self.top)
+
+
+class _Side(NamedTuple):
+    """One side of a comparison: a value, or several with colons between them."""
+
+    values: list[_Value]
+    start: int
+    end: int
 
 
 def quote(name: str) -> str:
@@ -55,7 +105,7 @@ def quote(name: str) -> str:
 
 
 def refuse(text: str, reason: str) -> NoReturn:
-    shown = text if len(text) <= 120 else text[:117] + "..."
+    shown = text if len(text) <= _SHOWN else text[: _SHOWN - 3] + "..."
     raise ValueError(f"Cannot use the constraint {shown!r}: {reason.rstrip('.')}.")
 
 
@@ -63,49 +113,102 @@ def _is_constant(form: Array) -> bool:
     return not form[:-1].any()
 
 
-class _Parser:
-    """Recursive descent over sums, products and brackets."""
+def _worded_sign(text: str, position: int, names: Sequence[str]) -> _Token | None:
+    """The sign that words such as "is at least" stand for, unless one of them is a component."""
+    words = _WORDED_SIGN.match(text, position)
+    if not words or any(word in names for word in words["sign"].split()):
+        return None
+    sign = "=="
+    if words["least"]:
+        sign = ">="
+    elif words["most"]:
+        sign = "<="
+    return _Token(*words.span("sign"), sign=sign)
 
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.text, self.names, self.depth = text, list(names), 0
-        if len(text) > MAX_LENGTH:
-            self.fail(f"it is longer than the limit of {MAX_LENGTH} characters")
-        self.tokens = self.split()[::-1]
+
+def _exponent_is_component(text: str, token: re.Match[str], names: Sequence[str]) -> bool:
+    """Whether the E of 2E+1 or 2E1 begins a component's name. If that is open, refuse."""
+    digits = token["digits"]
+    exponent = token["exponent"]
+    name = _NAME.findall(text, token.end("digits"))[0]
+    if name not in names:
+        return False
+    if re.fullmatch(r".[-+]0\d", exponent):
+        return False  # as programs print numbers: 2e-05
+    after = text[token.end("number") :]
+    before_term = re.match(r"[^\W\d]|\s*[*×·]?\s*[\w(`]", after) is not None
+    if after.startswith(".") or (exponent[1] == "+" and before_term):
+        return True  # 2E-0.5A, 2E+1A
+    if len(name) > 1 and digits != "1":
+        return True  # 2E1 with a component E1
+    if digits == "1" and exponent[1] == "-" and not before_term:
+        return False  # 1e-3
+    product = f"{digits} {name}"
+    if len(name) == 1:
+        product += f" {exponent[1]} {exponent[2:]}"
+    refuse(
+        text,
+        f"{token['number']!r} could be a number or hold the component {name!r}. "
+        f"Write {Decimal(token['number']):f} or {product}",
+    )
+
+
+def _plain_token(text: str, position: int, names: Sequence[str]) -> _Token | None:
+    found = _TOKEN.match(text, position)
+    if not found:
+        return None
+    start = found.end() - len(found[0].lstrip())
+    if found["exponent"] and _exponent_is_component(text, found, names):
+        return _Token(start, found.end("digits"), Fraction(found["digits"]))
+    if found["number"]:
+        return _Token(start, found.end(), Fraction(found["number"]), bool(found["percent"]))
+    if found["sign"]:
+        return _Token(start, found.end(), sign=_SPELLINGS.get(found["sign"], found["sign"]))
+    return _Token(start, found.end(), name=found["quoted"] or found["name"])
+
+
+def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
+    if len(text) > MAX_LENGTH:
+        refuse(text, f"it is longer than the limit of {MAX_LENGTH} characters")
+    tokens: list[_Token] = []
+    position = 0
+    while True:
+        token = _worded_sign(text, position, names) or _plain_token(text, position, names)
+        if token is None:
+            return tokens
+        of = _OF.match(text, token.end) if token.percent else None
+        if of and not any(word in names for word in of["sign"].split()):
+            # "5% of b" is 5% b, and "5% of the total" is 5%.
+            token = token._replace(end=of.end())
+        tokens.append(token)
+        position = token.end
+
+
+class _Parser:
+    """Recursive descent over sums, products and brackets.
+
+    Only what follows a number shows whether it is an amount. So a first pass collects `amounts`,
+    and a second is given them as `of_total`: those percentages are shares of the `total`.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        names: Sequence[str],
+        of_total: Collection[_Token] = (),
+        total: Fraction = Fraction(1),
+    ) -> None:
+        self.text = text
+        self.names = list(names)
+        self.of_total = of_total
+        self.total = total
+        self.depth = 0
+        self.tokens = _tokens(text, names)[::-1]
+        self.amounts: set[_Token] = set()
         self.one = self.unit(-1)
 
     def fail(self, reason: str) -> NoReturn:
         refuse(self.text, reason)
-
-    def split(self) -> list[re.Match[str]]:
-        tokens, position = [], 0
-        while token := _TOKEN.match(self.text, position):
-            if token["exponent"] and self.exponent_is_component(token):
-                token = _TOKEN.match(self.text, position, token.end("digits")) or token
-            tokens.append(token)
-            position = token.end()
-        return tokens
-
-    def exponent_is_component(self, token: re.Match[str]) -> bool:
-        """Whether the E of 2E+1 or 2E1 begins a component's name. If that is open, refuse."""
-        digits, exponent = token["digits"], token["exponent"]
-        name = _NAME.findall(self.text, token.end("digits"))[0]
-        if name not in self.names:
-            return False
-        if re.fullmatch(r".[-+]0\d", exponent):
-            return False  # as programs print numbers: 2e-05
-        after = self.text[token.end() :]
-        before_term = re.match(r"[^\W\d]|\s*[*×·]?\s*[\w(`]", after) is not None
-        if after.startswith(".") or (exponent[1] == "+" and before_term):
-            return True  # 2E-0.5A, 2E+1A
-        if len(name) > 1 and digits != "1":
-            return True  # 2E1 with a component E1
-        if digits == "1" and exponent[1] == "-" and not before_term:
-            return False  # 1e-3
-        product = f"{digits} {name}" + ("" if len(name) > 1 else f" {exponent[1]} {exponent[2:]}")
-        self.fail(
-            f"{token['number']!r} could be a number or hold the component {name!r}. "
-            f"Write {Decimal(token['number']):f} or {product}"
-        )
 
     def unit(self, position: int) -> Array:
         form = np.full(len(self.names) + 1, Fraction(0), dtype=object)
@@ -113,22 +216,20 @@ class _Parser:
         return form
 
     def next_sign(self) -> str | None:
-        sign = self.tokens[-1]["sign"] if self.tokens else None
-        return _SPELLINGS.get(sign, sign) if sign else None
+        return self.tokens[-1].sign if self.tokens else None
 
     def accept(self, *signs: str) -> str | None:
-        if (sign := self.next_sign()) not in signs:
+        if self.next_sign() not in signs:
             return None
-        self.tokens.pop()
-        return sign
+        return self.tokens.pop().sign
 
     def position(self) -> int:
-        return self.tokens[-1].start() if self.tokens else len(self.text)
+        return self.tokens[-1].start if self.tokens else len(self.text)
 
     def unexpected(self) -> NoReturn:
         if not self.tokens:
             self.fail("it ends too early")
-        found = self.tokens[-1].group().strip()
+        found = self.text[self.tokens[-1].start : self.tokens[-1].end]
         if found in ("**", "^"):
             self.fail(_NOT_LINEAR)
         self.fail(f"{found!r} is not expected there{self.backtick_hint()}")
@@ -154,51 +255,121 @@ class _Parser:
         return left[-1] * right if _is_constant(left) else right[-1] * left
 
     def plus(self, left: _Value, right: _Value, sign: int) -> _Value:
+        numbers = left.numbers + right.numbers
+        if left.is_amount or right.is_amount:
+            self.amounts.update(numbers)
+        if not (left.is_constant and right.is_constant):
+            numbers = ()
         if (left.bottom == right.bottom).all():
-            return _Value(left.top + sign * right.top, left.bottom)
+            return _Value(left.top + sign * right.top, left.bottom, numbers)
         top = self.times(left.top, right.bottom) + sign * self.times(right.top, left.bottom)
-        return _Value(top, self.times(left.bottom, right.bottom))
+        return _Value(top, self.times(left.bottom, right.bottom), numbers)
+
+    def multiplied(self, left: _Value, right: _Value) -> _Value:
+        top = self.times(left.top, right.top)
+        bottom = self.times(left.bottom, right.bottom)
+        if not _is_constant(bottom):
+            return _Value(top, bottom)
+        if not _is_constant(top):
+            return _Value(top / bottom[-1], self.one)
+        if any(token.percent for token in left.numbers + right.numbers):
+            self.fail("it calculates with a percentage and a number. Write their result instead")
+        return _Value(top / bottom[-1], self.one, left.numbers)
+
+    def divided(self, left: _Value, right: _Value) -> _Value:
+        if not right.top.any():
+            self.fail("it divides by zero")
+        if right.is_amount:
+            self.amounts.update(left.numbers)
+        return self.multiplied(left, _Value(right.bottom, right.top, right.numbers))
+
+    def relations(self) -> list[Relation]:
+        sides = [self.side()]
+        signs = []
+        while self.next_sign() in ("<=", ">=", "=="):
+            signs.append(str(self.tokens.pop().sign))
+            sides.append(self.side())
+        if self.tokens:
+            self.unexpected()
+        self.refuse_bare_names()
+        if not signs:
+            self.fail("it compares nothing. Add <=, >= or == and a limit")
+        relations = []
+        for sign, (left, right) in zip(signs, pairwise(sides), strict=True):
+            text = self.text[left.start : right.end].strip()
+            for first, second in self.compared(left.values, right.values, sign):
+                relations.append(self.relation(first, second, sign, text))
+        return relations
+
+    def side(self) -> _Side:
+        start = self.position()
+        values = [self.sum()]
+        while self.accept(":"):
+            values.append(self.sum())
+        return _Side(values, start, self.position())
+
+    def compared(
+        self, left: list[_Value], right: list[_Value], sign: str
+    ) -> list[tuple[_Value, _Value]]:
+        """The pairs to compare: a : b : c == 3 : 2 : 1 compares a / b and b / c."""
+        if max(len(left), len(right)) > 2 and (sign != "==" or len(left) != len(right)):
+            self.fail(
+                "a ratio of three or more parts must equal one of as many, as in a:b:c = 3:2:1"
+            )
+        pairs = list(zip(self.quotients(left), self.quotients(right), strict=True))
+        has_colon = len(left) > 1 or len(right) > 1
+        if has_colon and any(value.is_amount for pair in pairs for value in pair):
+            self.fail("it compares a ratio with an amount. Write a ratio as in a : b <= 3 : 1")
+        return pairs
+
+    def quotients(self, values: list[_Value]) -> list[_Value]:
+        return [self.divided(*pair) for pair in pairwise(values)] or values
+
+    def relation(self, left: _Value, right: _Value, sign: str, text: str) -> Relation:
+        difference = self.plus(left, right, -1)
+        if difference.is_constant:
+            self.fail("it limits no component")
+        if max(abs(difference.top)) > _LARGEST_NUMBER:
+            self.fail("its numbers are too large")
+        form = -difference.top if sign == ">=" else difference.top
+        denominator = None if _is_constant(difference.bottom) else difference.bottom
+        return Relation(form, sign == "==", denominator, text)
 
     def sum(self) -> _Value:
         value = self.product()
-        while sign := self.accept("+", "-"):
-            value = self.plus(value, self.product(), 1 if sign == "+" else -1)
+        while self.next_sign() in ("+", "-"):
+            sign = 1 if self.accept("+", "-") == "+" else -1
+            value = self.plus(value, self.product(), sign)
         return value
 
     def product(self) -> _Value:
         value = self.factor()
-        while sign := self.accept("*", "/"):
+        while self.next_sign() in ("*", "/"):
+            if self.accept("*", "/") == "*":
+                value = self.multiplied(value, self.factor())
+                continue
             # In 1/2 a the fraction multiplies a, whereas b / 2a is a ratio of components.
-            fraction = sign == "/" and all(map(_is_constant, value))
-            other = self.factor(takes_term=not fraction)
-            if sign == "/":
-                if not other.top.any():
-                    self.fail("it divides by zero")
-                other = _Value(other.bottom, other.top)
-            top, bottom = self.times(value.top, other.top), self.times(value.bottom, other.bottom)
-            plain = _is_constant(bottom)
-            value = _Value(top / bottom[-1], self.one) if plain else _Value(top, bottom)
-            if fraction and plain and self.term_follows():
-                value = self.multiple(value.top[-1])
+            is_fraction = value.is_constant
+            value = self.divided(value, self.factor(takes_term=not is_fraction))
+            if is_fraction and value.is_constant and self.term_follows():
+                value = self.multiplied(value, self.factor())
         return value
 
     def term_follows(self) -> bool:
-        if not self.tokens or self.tokens[-1]["number"]:
+        """Whether a number is written straight before its term: 0.3 B, or 1/2 (B + D)."""
+        if not self.tokens or self.tokens[-1].number is not None:
             return False
         return self.next_sign() in (None, "(")
-
-    def multiple(self, number: Fraction) -> _Value:
-        """A number written straight before its term: 0.3 B, or 1/2 (B + D)."""
-        term = self.factor()
-        return _Value(number * term.top, term.bottom)
 
     def factor(self, takes_term: bool = True) -> _Value:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             self.fail(f"it is nested deeper than the limit of {MAX_DEPTH} levels")
-        if sign := self.accept("+", "-"):
+        if self.accept("+"):
             value = self.factor(takes_term)
-            value = _Value(-value.top, value.bottom) if sign == "-" else value
+        elif self.accept("-"):
+            value = self.factor(takes_term)
+            value = value._replace(top=-value.top)
         elif self.accept("("):
             value = self.sum()
             if not self.accept(")"):
@@ -207,52 +378,63 @@ class _Parser:
             self.unexpected()
         else:
             value = self.word(self.tokens.pop())
-        if takes_term and all(map(_is_constant, value)) and self.term_follows():
-            value = self.multiple(value.top[-1])
+        if takes_term and value.is_constant and self.term_follows():
+            value = self.multiplied(value, self.factor())
         self.depth -= 1
         return value
 
-    def word(self, token: re.Match[str]) -> _Value:
-        if token["number"]:
-            return _Value(Fraction(token["number"]) * self.one, self.one)
-        name = token["quoted"] or token["name"]
-        if name not in self.names:
+    def word(self, token: _Token) -> _Value:
+        if token.number is not None:
+            number = token.number / 100 if token.percent else token.number
+            if token in self.of_total:
+                number *= self.total
+            return _Value(number * self.one, self.one, (token,))
+        if token.name not in self.names:
             if self.next_sign() == "(":
                 self.fail(_NOT_LINEAR)
-            self.fail(unknown_name(name, self.names).rstrip(".") + self.backtick_hint())
-        return _Value(self.unit(self.names.index(name)), self.one)
+            self.fail(unknown_name(token.name, self.names).rstrip(".") + self.backtick_hint())
+        return _Value(self.unit(self.names.index(token.name)), self.one)
 
 
-def parse_constraint(text: str, names: Sequence[str]) -> list[Relation]:
+def parse_constraint(
+    text: str, names: Sequence[str], total: Fraction | None = None
+) -> list[Relation]:
     """One relation for each comparison in the text.
 
-    >>> [relation.text for relation in parse_constraint("0.1 <= a / b <= 2", ["a", "b"])]
-    ['0.1 <= a / b', 'a / b <= 2']
+    A percentage is a share of the total where it stands for an amount, as in "a <= 5%". As a
+    factor or as the limit of a ratio it is so many hundredths.
+
+    >>> [relation.text for relation in parse_constraint("10% <= a : b <= 2:1", ["a", "b"])]
+    ['10% <= a : b', 'a : b <= 2:1']
     """
     parser = _Parser(text, names)
-    sides, signs = [], []
-    while True:
-        start = parser.position()
-        sides.append((parser.sum(), start, parser.position()))
-        if not (sign := parser.accept("<=", ">=", "==")):
-            break
-        signs.append(sign)
-    if parser.tokens:
-        parser.unexpected()
-    parser.refuse_bare_names()
-    if not signs:
-        parser.fail("it compares nothing. Add <=, >= or == and a limit")
-    relations = []
-    for sign, ((left, start, _), (right, _, end)) in zip(signs, pairwise(sides), strict=True):
-        top, bottom = parser.plus(left, right, -1)
-        if _is_constant(top) and _is_constant(bottom):
-            parser.fail("it limits no component")
-        if max(abs(top)) > 1e100:
-            parser.fail("its numbers are too large")
-        form = -top if sign == ">=" else top
-        denominator = None if _is_constant(bottom) else bottom
-        relations.append(Relation(form, sign == "==", denominator, text[start:end].strip()))
-    return relations
+    relations = parser.relations()
+    of_total = {token for token in parser.amounts if token.percent}
+    if not of_total:
+        return relations
+    if total is None:
+        refuse(text, "a percentage of the total cannot be used here. Write the amount instead")
+    return _Parser(text, names, of_total, total).relations()
+
+
+def amounts_in(text: str, names: Sequence[str]) -> list[Amount]:
+    """The numbers of a constraint that are in the unit of the total, from left to right.
+
+    >>> [amount.value for amount in amounts_in("5% <= 2 a - b <= 0.5 b + 30", ["a", "b"])]
+    [5.0, 30.0]
+    """
+    parser = _Parser(text, names)
+    parser.relations()
+    return sorted(
+        Amount(token.start, token.end, float(token.number or 0), token.percent)
+        for token in parser.amounts
+    )
+
+
+def comparison_at(text: str, names: Sequence[str]) -> int | None:
+    """Where the first sign or word of comparison stands, if there is one."""
+    starts = (token.start for token in _tokens(text, names) if token.sign in ("<=", ">=", "=="))
+    return next(starts, None)
 
 
 def is_expression(text: str, names: Sequence[str]) -> bool:
@@ -262,7 +444,7 @@ def is_expression(text: str, names: Sequence[str]) -> bool:
         value = parser.sum()
     except ValueError:
         return False
-    return not parser.tokens and not all(map(_is_constant, value))
+    return not parser.tokens and not value.is_constant
 
 
 def in_first_syntax(text: str, names: Sequence[str]) -> str:
@@ -275,12 +457,20 @@ def in_first_syntax(text: str, names: Sequence[str]) -> str:
     """
     if not isinstance(text, str) or len(text) > MAX_LENGTH:
         return text  # for Region to refuse
-    words, in_divisor, last = [], False, None
+    if re.search("[%％]", re.sub("`[^`]+`", "", text)):
+        return text  # that release had no percent signs
+    words = []
+    in_divisor = False
+    last = None
     for token in _TOKEN.finditer(text.rstrip()):
-        sign, name = token["sign"], token["name"] or token["quoted"]
+        sign = token["sign"]
+        name = token["name"] or token["quoted"]
         if in_divisor and last and last["number"] and (name or sign == "("):
             words.append("/")
-        words.append(sign or (f"`{name}`" if name else f"{Decimal(token['number']):f}"))
+        if token["number"]:
+            words.append(f"{Decimal(token['number']):f}")
+        else:
+            words.append(sign or f"`{name}`")
         if not token["number"] and not (sign in ("+", "-", "−") and last and last["sign"]):
             in_divisor = sign == "/"
         last = token
