@@ -2,9 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from contextlib import redirect_stdout
 from functools import cached_property
-from io import StringIO
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from mixlab.common.checks import Immutable, finite_number, generator, read_only,
 from mixlab.common.display import Findings, html_card
 from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError, warn
+from mixlab.common.libraries import settings_kept
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.choices.rules import Minimum, Rule, is_rule, read_rules
@@ -325,14 +324,7 @@ class Region(Immutable):
                 f'With the rule "{self.rules[0].text}" this region is a union of polytopes, not '
                 "one. Make a Region for one choice, with bounds (0, 0) for the absent ingredients."
             )
-        # On import it complains that an optional solver is missing.
-        logger = logging.getLogger("polytope")
-        level = logger.level
-        logger.setLevel(logging.ERROR)
-        with redirect_stdout(StringIO()):
-            from polytope import Polytope as Exported
-        logger.setLevel(level)
-
+        exported = _polytope_package().Polytope
         polytope = self.polytope
         kept: list[int] = []
         if self.dim == 0:
@@ -342,7 +334,7 @@ class Region(Immutable):
                 kept.append(j)
         normals = polytope.true.normals @ np.linalg.inv(polytope.basis[kept])
         offsets = (polytope.true.offsets + normals @ polytope.centre[kept]) * self.total
-        return Exported(tidy(normals, 15), offsets)
+        return exported(tidy(normals, 15), offsets)
 
     def _pseudo_simplex(self) -> tuple[Array, float]:
         if self.dim == 0:
@@ -368,6 +360,22 @@ class Region(Immutable):
         title = f"Region: {len(self.names)} components, total {self.total:g}, dimension {self.dim}"
         table = self.bounds.join(self.implied_bounds.add_prefix("implied "))
         return html_card(title, table, *self.constraints)
+
+
+def _polytope_package() -> Any:
+    """On import it logs that an optional solver is missing, and changes how numpy prints."""
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    logger = logging.getLogger("polytope.solvers")
+    logger.addFilter(is_error)
+    try:
+        with settings_kept():
+            import polytope
+    finally:
+        logger.removeFilter(is_error)
+    return polytope
 
 
 def _warn_of_bounds(

@@ -76,11 +76,11 @@ SAVED = {
     "tabs": joined(ROWS, "\t"),
     "quoted decimal commas": joined([[f'"{v.replace(".", ",")}"' for v in r] for r in ROWS]),
     "spaces": joined(ROWS, " ,\xa0"),
-    "titles and gaps": "Epoxy, trial 3\n\n" + CLEAN.replace("\n", "\n,,,,\n") + "Source: lab book",
+    "titles and gaps": "# Epoxy, trial 3\n\n" + CLEAN.replace("\n", "\n,,,,\n") + "# Lab book",
     "min and max": CLEAN.replace("component,lower,upper", "Ingredient,MIN.,Max value"),
     "column order": joined([row[::-1] for row in ROWS]),
     "a margin and a price": joined(
-        [["", *row, "3" if i else "price"] for i, row in enumerate(ROWS)]
+        [["", *row, "3" if i else "# price"] for i, row in enumerate(ROWS)]
     ),
     "no name heading": CLEAN.replace("component", ""),
     "percent headings": CLEAN.replace("lower,upper", "lower (wt%),upper [%]"),
@@ -210,7 +210,7 @@ REFUSED = [
     (EPOXY + "resin-hardner,1,50", "A5.*'hardner' is not a component"),
     (EPOXY + "resin + hardner <= 80", "A5.*'hardner' is not a component"),
     (EPOXY + "resin + water,50,80", "A5.*'water' is not a component.*backticks"),
-    (EPOXY + "resin:hardener,2,8", "A5.*A / B"),
+    (EPOXY + "resin to hardener,2,8", "A5.*A / B"),
     (EPOXY + "sum of resin and filler,2,80", r"A5.*A \+ B"),
     (EPOXY + "resin * filler,2,8", "A5.*not linear"),
     (EPOXY + "resin + filler", "A5.*no limits"),
@@ -351,7 +351,7 @@ def test_labels_give_way_to_names(codes, heading):
     assert read(sheet + "Total,,100,").region.names == ("oats", "pine nuts", "honey")
 
 
-@pytest.mark.parametrize("row", ["A + 2B,", ",A + 2B", "A + 2B,solids", ",oats + 2 pine nuts"])
+@pytest.mark.parametrize("row", ["A + 2B,", ",A + 2B", "A + 2B,# solids", ",oats + 2 pine nuts"])
 def test_constraints_may_use_labels_or_names(row):
     sheet = "Component,Name,Low,High\nA,oats,0,70\nB,pine nuts,0,70\nC,honey,0,70\n"
     region = read(f"{sheet}{row},,90").region
@@ -361,7 +361,8 @@ def test_constraints_may_use_labels_or_names(row):
 def test_formulas_and_real_names_are_not_labels():
     for first, second in [("N2", "O2"), ("oil", "wax")]:
         sheet = f"Component,Name,Low,High\n{first},one,0,1\n{second},other,0,1"
-        assert read(sheet).region.names == (first, second)
+        with pytest.warns(ml.MixlabWarning, match="the column 'Name'"):
+            assert read(sheet).region.names == (first, second)
 
 
 def test_a_table_of_components_with_the_total_in_its_last_line():
@@ -371,7 +372,8 @@ B,wax,%,Mixture,1,5,+0 ↔ 1,+1 ↔ 5
 C,clay,%,Mixture,1,5,+0 ↔ 1,+1 ↔ 5
 ,,,,Total =,10.00,L_Pseudo Coding,"""
     expected = ml.Region({"oil": (4, 8), "wax": (1, 5), "clay": (1, 5)}, total=10)
-    assert read(sheet).region == expected
+    with pytest.warns(ml.MixlabWarning, match="the column 'Coded Low'"):
+        assert read(sheet).region == expected
 
 
 @pytest.mark.parametrize(
@@ -435,9 +437,8 @@ THREE = "component,lower,upper\na,0,0.8\nfly ash,0,0.8\nwax,0,0.8\n"
     ],
 )
 def test_a_footnote_that_opens_like_a_rule_is_a_footnote(footnote):
-    assert ml.read_formulation(io.StringIO(THREE + footnote)) == ml.read_formulation(
-        io.StringIO(THREE)
-    )
+    with pytest.warns(ml.MixlabWarning, match="A5.*read as a remark"):
+        assert read(THREE + footnote) == read(THREE)
 
 
 def test_a_footnote_that_may_be_meant_as_a_rule_is_pointed_out():

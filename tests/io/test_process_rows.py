@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mixlab as ml
-from mixlab.io.formulation.process_rows import read_levels, write_levels
+from mixlab.io.formulation.lists import read_levels, write_levels
 
 REGION = ml.Region({"oil": (10, 60), "fly ash": (40, 90)}, ["oil / `fly ash` <= 1"], 100)
 F = ml.Formulation(
@@ -41,9 +41,9 @@ process model: additive
 """,
     "column of kinds": """name;type;low;high;levels;tolerance;step
 oven;Process;-20;200;;2;5
-oil;Mixture;10;60;3;0,5;1
+oil;Mixture;10;60;;0,5;1
 speed;Process;0,5;600;0,5, 600;;
-fly ash;Mixture;40;90;5;;1
+fly ash;Mixture;40;90;;;1
 supplier;Process;;;north,south east;;
 oil / fly ash;;;1;;;
 process model;;additive;;;;
@@ -83,7 +83,8 @@ blocks,0,90,component,,,,
 design,0,1,process,,,,
 """
     bounds = {"oil": (10, 60), "process": (0, 5), "blocks": (0, 90), "design": (0, 1)}
-    assert read(text) == ml.Formulation(ml.Region(bounds, total=100))
+    with pytest.warns(ml.MixlabWarning, match="the column 'blocks'"):
+        assert read(text) == ml.Formulation(ml.Region(bounds, total=100))
     old = ml.read_formulation(Path(__file__).parents[1] / "data" / "formulation_sheet_v1.xlsx")
     assert old.region.constraints == ("50 <= resin + hardener <= 80", "hardener / resin <= 0.3")
     assert not old.process and old.step["dye"] == 0.01

@@ -22,7 +22,11 @@ COUNT = re.compile(
         \s+(?P<number>\S+)\s+(?:out\s+)?of\b\s*:?(?P<members>.*)""",
     re.IGNORECASE | re.DOTALL | re.VERBOSE,
 )
-_OR = re.compile(r"(?<=[\w.)%％]),?\s+or\s+(?=[\w.(<>=≤≥])", re.IGNORECASE)
+# A sign follows "or" only after a zero, as in "a == 0 or >= 5". In "2 or <= 1" it is a component.
+_OR = re.compile(
+    r"(?<=[\w.)%％]),?\s+or\s+(?=[\w.(])|(?:(?<=[=\s]0)|(?<=[%％])),?\s+or\s+(?=[<>=≤≥])",
+    re.IGNORECASE,
+)
 _COMPARED = re.compile(
     r"[<>=≤≥]|\b(?:is|be)\s+(?:either\s+)?(?:0|zero\b|absent\b|at\s+least\s+[\d.])", re.IGNORECASE
 )

@@ -1,33 +1,43 @@
 """The rows of a formulation sheet that give process variables and blocks."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 from mixlab.common.errors import listing
-from mixlab.io.formulation.layout import (
-    Columns,
+from mixlab.geometry.choices.rules import is_rule
+from mixlab.io.formulation.expressions import as_constraint, has_sign, literal_name
+from mixlab.io.formulation.layout import LIMITS, Columns, is_total, role_and_unit
+from mixlab.io.formulation.ledger import REMARK, Ledger, has_content
+from mixlab.io.formulation.lists import (
+    doubt_about_levels,
+    read_blocks,
+    read_levels,
+    read_variance_ratio,
+    split_levels,
+)
+from mixlab.io.formulation.rows import (
+    LONGEST_NAME,
     Entry,
-    as_constraint,
-    compares,
+    cells_after,
     is_remark,
     is_section,
-    is_total,
-    literal_name,
     name_cell,
     read_entry,
-    role_and_unit,
+    refuse_ratios,
 )
 from mixlab.io.tables.cells import Cell, Row, is_missing, is_number, key, readings
-from mixlab.io.tables.table import Table, cell_at
+from mixlab.io.tables.table import cell_at, row_number
 from mixlab.problem.process import read_process
 from mixlab.problem.terms import PROCESS_MODELS
 
 _SECTION = re.compile(r"process(?: (?:variable|factor|setting)s?)?|design")
 _PROCESS_KIND = re.compile(r"process(?: variable| factor)?")
 _MIXTURE_KIND = re.compile(r"(?:mixture )?(?:component|ingredient)|mixture")
+_OTHER_KIND = re.compile(r"constraint|rule|total")
 _OPTIONS = ("process model", "blocks", "hard to change", "variance ratio")
 
 
@@ -37,55 +47,85 @@ class ProcessRows:
 
     variables: dict[str, Any] = field(default_factory=dict)
     entries: list[tuple[Entry, Columns]] = field(default_factory=list)
-    options: dict[str, Cell] = field(default_factory=dict)
+    options: dict[str, list[Cell]] = field(default_factory=dict)  # the value, and what follows
 
 
-def split_off_process(table: Table, columns: Columns) -> tuple[Table, ProcessRows]:
+def split_off_process(table: Ledger, columns: Columns) -> tuple[Ledger, ProcessRows]:
     """The table without its process rows, and those rows read.
 
     They stand under a row named "process variables" or "design", or a column of kinds says
     "process". Without such a mark, nothing is taken: any other column may hold anything.
     """
-    marked, kept, found = _marked_by_kind(table, columns), [], ProcessRows()
+    marked = _marked_by_kind(table, columns)
+    kept = []
     candidates: list[tuple[Row, Columns]] = []
     layout = _with_levels(table.headings, columns)
     section: Columns | None = None
     for row in table.rows:
-        name = name_cell(columns, row).text
-        if _SECTION.fullmatch(_word(name)) and _heads_a_section(row, columns):
+        name = name_cell(columns, row)
+        if _SECTION.fullmatch(_word(name.text)) and _heads_a_section(row, columns):
             section = _section_layout(row, layout)
-        elif section and is_section(name) and is_remark(columns, row):
+            table.use(name, *(cell for cell in row.values() if _is_heading(cell, section)))
+        elif section and is_section(name.text) and is_remark(columns, row):
             section = None
-        elif (section or row in marked) and not name.startswith("# "):
+            kept.append(row)
+        elif name.text.startswith(REMARK):
+            kept.append(row)
+        elif section or row in marked or (marked and _word(name.text) in _OPTIONS):
             candidates.append((row, section or layout))
-        elif marked and _word(name) in _OPTIONS:
-            candidates.append((row, layout))
         else:
             kept.append(row)
-    names = [literal_name(text := name_cell(columns, row).text) or text for row in kept]
+    texts = [name_cell(columns, row).text for row in kept]
+    names = [literal_name(text) or text for text in texts if text]
+    found = ProcessRows()
     for row, layout in candidates:
-        if not _take(table, layout, row, list(filter(None, names)), found):
+        if not _take(table, layout, row, names, found):
+            _doubt_moved_limits(table, row, layout, columns)
             kept.append(row)
-    return replace(table, rows=sorted(kept, key=lambda row: min(row.values()).row)), found
+    return replace(table, rows=sorted(kept, key=row_number)), found
+
+
+def _is_heading(cell: Cell, section: Columns) -> bool:
+    """Whether a cell of the row that opens a section says what its column holds."""
+    role = role_and_unit(cell.text)[0] or key(cell.text)
+    heading = section.headings.get(role.split()[-1]) if role else None
+    return cell in section.headings.values() or bool(heading and heading.column == cell.column)
+
+
+def _doubt_moved_limits(table: Ledger, row: Row, section: Columns, columns: Columns) -> None:
+    """A constraint or a total among the process rows is read under the table's own headings."""
+    for role in LIMITS:
+        cell = cell_at(row, columns[role])
+        if section[role] != columns[role] and is_number(cell):
+            table.doubt(
+                cell,
+                f"this was read as the {role} limit, as {columns.headings[role]} says. Move the "
+                "row above the process variables.",
+            )
 
 
 def _word(text: str) -> str:
     return "" if literal_name(text) else key(text.replace("-", " "))
 
 
-def _marked_by_kind(table: Table, columns: Columns) -> list[Row]:
+def _marked_by_kind(table: Ledger, columns: Columns) -> list[Row]:
     """A lone "process" may be a kind of additive, so other rows must be marked as components."""
-    known = {cell.column for cell in columns.headings.values()}
-    for column in table.headings.keys() - known:
+    for column in sorted({*columns.remarks, *(cell.column for cell in columns.others)}):
         words = [key(cell_at(row, column).text) for row in table.rows]
         is_process = [bool(_PROCESS_KIND.fullmatch(word)) for word in words]
         if any(is_process) and sum(bool(_MIXTURE_KIND.fullmatch(word)) for word in words) > 1:
+            table.use(table.headings[column])
+            for row, word in zip(table.rows, words, strict=True):
+                if any(
+                    kind.fullmatch(word) for kind in (_PROCESS_KIND, _MIXTURE_KIND, _OTHER_KIND)
+                ):
+                    table.use(row[column])
             return [row for row, marked in zip(table.rows, is_process, strict=True) if marked]
     return []
 
 
 def _heads_a_section(row: Row, columns: Columns) -> bool:
-    return not any(is_number(cell_at(row, columns[role])) for role in ("lower", "upper"))
+    return not any(is_number(cell_at(row, columns[role])) for role in LIMITS)
 
 
 def _with_levels(headings: Row, columns: Columns) -> Columns:
@@ -97,7 +137,11 @@ def _with_levels(headings: Row, columns: Columns) -> Columns:
 
 def _section_layout(row: Row, columns: Columns) -> Columns:
     """The row that opens a section may head the columns anew."""
-    own = {role: cell for cell in row.values() if (role := role_and_unit(cell.text)[0])}
+    own = {}
+    for cell in row.values():
+        role = role_and_unit(cell.text)[0]
+        if role:
+            own[role] = cell
     if not own.keys() >= {"lower", "upper"}:
         return _with_levels(row, columns)
     is_stated = own.keys() & {"relative tolerance", "absolute tolerance"}
@@ -111,156 +155,187 @@ def _section_layout(row: Row, columns: Columns) -> Columns:
 
 
 def _take(
-    table: Table, columns: Columns, row: Row, components: list[str], found: ProcessRows
+    table: Ledger, columns: Columns, row: Row, components: list[str], found: ProcessRows
 ) -> bool:
     """Add the row to what was found, unless it is a constraint, the total or a remark."""
     cell = name_cell(columns, row)
-    label, _, value = cell.text.partition(":")
-    if (option := _word(label)) in _OPTIONS:
-        places = columns["lower"], columns["upper"], *range(cell.column + 1, max(row) + 1)
-        beside = [row[j] for j in places if j in row]
-        if option in found.options:
-            raise table.error(cell, f"{found.options[option]} already gives this. Keep one.")
-        if value.strip() or beside:
-            found.options[option] = cell._replace(text=value.strip()) if value else beside[0]
+    if _word(cell.text.partition(":")[0]) in _OPTIONS:
+        _take_option(table, columns, row, found)
         return True
-    lower, upper = (cell_at(row, columns[role]) for role in ("lower", "upper"))
-    levels = cell_at(row, columns["levels"]) if "levels" in columns.headings else lower
-    if is_missing(levels) or levels == lower:
-        levels = lower if is_missing(upper) else Cell(cell.row, 0)
-    is_range = not is_missing(lower) and not is_missing(upper) and lower.text != upper.text
-    # In the column of lower limits, 0,5 is a number.
-    is_list = len(split_levels(levels.text)) > 1 and not (levels == lower and is_number(lower))
-    if not cell.text.strip("-=_:`") or (is_total(cell.text) and not is_range and not is_list):
+    levels = _levels_cell(columns, row)
+    if not has_content(cell.text):
         return False
-    try:
-        if not is_list and (as_constraint(cell.text, components) or compares(cell.text)):
-            return False
-    except ValueError as error:
-        advice = str(error).replace("is one component", "is one process variable")
-        raise table.error(cell, f"{advice} A constraint can name only components.") from None
-    if (
-        is_range
-        and not is_list
-        and not any(c.text[0].isdigit() or is_number(c) for c in (lower, upper))
-    ):
-        levels_text = f"{lower.text}; {upper.text}"
-        raise table.error(lower, f"put text levels together in this cell, as in {levels_text!r}.")
-    if is_missing(lower) and is_missing(upper) and not is_list and len(cell.text.split()) > 3:
+    if levels is None and not _is_range(table, columns, row, components):
         return False
-    entry = read_entry(table, columns, {j: c for j, c in row.items() if c != levels})
+    entry = read_entry(table, columns, {j: other for j, other in row.items() if other != levels})
+    refuse_ratios(table, entry)
     if entry.text in found.variables:
         raise table.error(cell, "another process variable has this name. Keep one of the rows.")
+    spec = _levels(table, entry, levels) if levels else _range(table, columns, row, entry)
     try:
-        if not is_list and len(entry.limits) != 2:
-            raise ValueError(
-                "a process variable needs a lower and an upper limit, or else its levels in one "
-                "cell, as in 300; 600."
-            )
-        spec = read_levels(levels.text) if is_list else tuple(n.value for n in entry.limits)
         read_process({entry.text: spec}, components)
-        if is_list and entry.limits and [n.value for n in entry.limits] != [min(spec), max(spec)]:
-            raise ValueError("give its limits or its levels, not both.")
     except ValueError as error:
         raise table.error(cell, str(error)) from None
+    step = entry.numbers.get("step")
+    if step and step.percent and not any(limit.percent for limit in entry.limits):
+        raise table.error(step.cell, f"give this in the unit of {entry.text!r}.")
+    if "unit" in columns.headings:  # a setting stays in its own unit, whichever that is
+        unit = cell_at(row, columns["unit"])
+        if not is_number(unit) and len(unit.text.split()) <= LONGEST_NAME:
+            table.use(unit)
+    if "levels" in columns.headings:
+        table.use(columns.headings["levels"])
     found.variables[entry.text] = spec
     found.entries.append((entry, columns))
     return True
 
 
-def split_levels(text: str) -> list[str]:
-    """The items of a list. A comma separates only where nothing plainer does.
-
-    >>> [split_levels(text) for text in ("0,5; 1,5", "0,5, 1,5", "a,b", "`a; b`, c")]
-    [['0,5', '1,5'], ['0,5', '1,5'], ['a', 'b'], ['`a; b`', 'c']]
-    """
-    for separator in ("[;|]", ", ", ","):
-        if len(items := re.split(rf"{separator}(?=(?:[^`]*`[^`]*`)*[^`]*$)", text[:5000])) > 1:
-            break
-    return list(filter(None, map(str.strip, items)))
-
-
-def read_levels(text: str) -> list[Any]:
-    """Numbers if all are numbers, and otherwise text. Backticks make text of a number.
-
-    >>> read_levels("300; 0,5"), read_levels("north, `7`")
-    ([300.0, 0.5], ['north', '7'])
-    """
-    items = split_levels(text)
-    numbers = [readings(Cell(1, 1, item)) for item in items]
-    if not any(numbers):
-        return [literal_name(item) or item for item in items]
-    for item, values in zip(items, numbers, strict=True):
-        if not values:
-            raise ValueError(
-                f"the level {item!r} is text, but others are numbers. Correct it, or put the "
-                "numbers in backticks to make them text too."
-            )
-        if len(set(values.values())) > 1 and "," in item:
-            raise ValueError(f"write the level {item} as {values[',']:g} or {values['.']:g}.")
-    return [values.get(".", values.get(",")) for values in numbers]
+def _take_option(table: Ledger, columns: Columns, row: Row, found: ProcessRows) -> None:
+    cell = name_cell(columns, row)
+    label, _, value = table.text(cell).partition(":")
+    option = _word(label)
+    if option in found.options:
+        raise table.error(cell, f"{found.options[option][0]} already gives this. Keep one.")
+    places = [columns["lower"], columns["upper"], *range(cell.column + 1, max(row) + 1)]
+    beside = [row[j] for j in places if j in row]
+    if value.strip():
+        found.options[option] = [cell._replace(text=value.strip()), *cells_after(row, cell)]
+    elif beside:
+        found.options[option] = [beside[0], *cells_after(row, beside[0])]
 
 
-def write_levels(levels: Sequence[Any]) -> str:
-    """The text that `read_levels` reads as these levels.
-
-    >>> write_levels([300.0, 0.5]), write_levels(["north", "7"])
-    ('300; 0.5', 'north; `7`')
-    """
-    if not isinstance(levels[0], str):
-        return "; ".join(f"{level:.15g}" for level in levels)
-    return "; ".join(
-        f"`{level}`" if re.search(r"[;|]|^\s|\s$", level) or is_number(Cell(1, 1, level)) else level
-        for level in levels
-    )
+def _levels_cell(columns: Columns, row: Row) -> Cell | None:
+    """The cell that lists the row's levels, if one does."""
+    lower = cell_at(row, columns["lower"])
+    levels = cell_at(row, columns["levels"]) if "levels" in columns.headings else lower
+    if is_missing(levels) or levels == lower:
+        # In the column of lower limits, 0,5 is a number.
+        if is_number(lower) or not is_missing(cell_at(row, columns["upper"])):
+            return None
+        levels = lower
+    return levels if len(split_levels(levels.text)) > 1 else None
 
 
-def read_blocks(text: str) -> int | list[int]:
-    """A number of blocks, or their sizes.
-
-    >>> read_blocks("7"), read_blocks("4, 4, 6")
-    (7, [4, 4, 6])
-    """
-    if not re.fullmatch(r"[1-9]\d{0,5}(?:[,; ]+[1-9]\d{0,5})*", text.strip(",; ")):
-        raise ValueError(
-            f"The blocks are {text!r}. Type how many there are, as in 4, or their sizes, as in "
-            "6; 6; 8."
+def _is_range(table: Ledger, columns: Columns, row: Row, components: list[str]) -> bool:
+    """Whether a row without levels is meant as a process variable."""
+    cell = name_cell(columns, row)
+    lower, upper = (cell_at(row, columns[role]) for role in LIMITS)
+    has_two = not is_missing(lower) and not is_missing(upper) and lower.text != upper.text
+    if is_total(cell.text) and not has_two:
+        return False
+    try:
+        if as_constraint(cell.text, components) or has_sign(cell.text) or is_rule(cell.text):
+            return False
+    except ValueError as error:
+        advice = str(error).replace("is one component", "is one process variable")
+        raise table.error(cell, f"{advice} A constraint can name only components.") from None
+    are_words = has_two and not any(is_number(c) or c.text[0].isdigit() for c in (lower, upper))
+    if are_words or (has_two and not is_number(lower) and len(split_levels(lower.text)) > 1):
+        together = "; ".join(other.text for other in (lower, *cells_after(row, lower)))
+        raise table.error(
+            lower, f"these levels run on into {upper}. Put them in one cell, as in {together!r}."
         )
-    sizes = list(map(int, re.findall(r"\d+", text)))
-    return sizes if len(sizes) > 1 else sizes[0]
+    is_sentence = len(cell.text.split()) > LONGEST_NAME
+    return not (is_missing(lower) and is_missing(upper) and is_sentence)
 
 
-def read_variance_ratio(text: str) -> float:
-    """A number from 0, or infinity for "fixed"."""
-    if key(text) in ("fixed", "inf", "infinite", "infinity", "∞"):
-        return math.inf
-    ratio = min(readings(Cell(1, 1, text)).values(), default=-1)
-    if ratio < 0 or text.endswith("%"):
-        raise ValueError(f"The variance ratio is {text!r}. Type 0 or more, or the word fixed.")
-    return ratio
+def _levels(table: Ledger, entry: Entry, cell: Cell) -> list[Any]:
+    text = table.text(cell)
+    # Where the comma is the decimal mark, a bare one between digits separates nothing for sure.
+    if re.fullmatch(r"[\d.]+(?:,[\d.]+)+", text) and _has_decimal_comma(table, cell):
+        raise table.error(cell, "these commas could be decimal marks. Put ; between the levels.")
+    try:
+        levels = read_levels(text, partial(table.number_within, cell))
+    except ValueError as error:
+        raise _at_cell(table, cell, error) from None
+    if entry.limits and [limit.value for limit in entry.limits] != [min(levels), max(levels)]:
+        raise table.error(entry.limits[0].cell, f"give limits or the levels in {cell}, not both.")
+    doubt = doubt_about_levels(text)
+    if doubt:
+        table.doubt(cell, doubt)
+    return levels
 
 
-def read_options(table: Table, found: ProcessRows) -> dict[str, Any]:
+def _has_decimal_comma(table: Ledger, cell: Cell) -> bool:
+    try:
+        return table.number_within(cell, "1,500") == 1.5
+    except ValueError:  # nothing in the sheet says
+        return False
+
+
+def _at_cell(table: Ledger, cell: Cell, error: ValueError) -> ValueError:
+    """The error with its place, unless it has one."""
+    return error if str(error).startswith(f"{table.name}, ") else table.error(cell, str(error))
+
+
+def _range(table: Ledger, columns: Columns, row: Row, entry: Entry) -> tuple[float, float]:
+    if len(entry.limits) != 2:
+        raise table.error(
+            entry.cell,
+            "a process variable needs a lower and an upper limit, or else its levels in one "
+            "cell, as in 300; 600.",
+        )
+    low, high = (limit.value for limit in entry.limits)
+    if low < high:
+        _check_for_third_level(table, columns, row, entry)
+    return low, high
+
+
+def _check_for_third_level(table: Ledger, columns: Columns, row: Row, entry: Entry) -> None:
+    """Without quotes, the levels 300, 600, 900 look like a range and its tolerance or step."""
+    low, high = entry.limits
+    third = cell_at(row, max(columns[role] for role in LIMITS) + 1)
+    if not is_number(third) or third.text.endswith("%"):
+        return
+    roles = [role for role, number in entry.numbers.items() if number.cell == third]
+    value = entry.numbers[roles[0]].value if roles else min(readings(third).values())
+    if roles == ["tolerance"] and columns.relative:
+        return
+    width = high.value - low.value
+    advice = (
+        f"If it is a level of {entry.text!r}, put all levels in one cell, as in "
+        f"'{low.cell.text}; {high.cell.text}; {third.text}'."
+    )
+    if roles and value > width:
+        raise table.error(third, f"this is too large for the {roles[0]} of its range. {advice}")
+    if value > max(high.value, width / 2):
+        meaning = f"read as the {roles[0]}" if roles else "not used"
+        table.doubt(third, f"this was {meaning}. {advice}")
+
+
+def read_options(table: Ledger, found: ProcessRows) -> dict[str, Any]:
     """The process model and the blocks, under the names of their keyword arguments."""
-    readers: dict[str, Any] = {
-        "process model": lambda text: _one_of(text, PROCESS_MODELS),
-        "blocks": read_blocks,
-        "hard to change": lambda text: [
-            _one_of(name, ["blend", *found.variables])
-            for name in ([text] if text in found.variables else split_levels(text))
-        ],
-        "variance ratio": read_variance_ratio,
-    }
     options = {}
-    for name, cell in found.options.items():
+    for name, cells in found.options.items():
         try:
-            options[name.replace(" ", "_")] = readers[name](cell.text)
+            options[name.replace(" ", "_")] = _read_option(table, name, cells, found)
         except ValueError as error:
-            raise table.error(cell, str(error)) from None
+            raise _at_cell(table, cells[0], error) from None
     return options
 
 
+def _read_option(table: Ledger, name: str, cells: list[Cell], found: ProcessRows) -> Any:
+    """A list may run on into the cells beside it, for as long as they hold more of its kind."""
+    first, *rest = cells
+    text = table.text(first)
+    if name == "process model":
+        return _one_of(text, PROCESS_MODELS)
+    if name == "variance ratio":
+        return read_variance_ratio(text, partial(table.number_within, first))
+    if name == "blocks":
+        sizes = list(takewhile(lambda cell: cell.text.isdigit(), rest))
+        if [cell.text for cell in sizes] == [text]:  # as a total stands under both limits
+            problem = f"this was read as {text} blocks. For two of that size, write {text}; {text}."
+            table.doubt(sizes.pop(), problem)
+        return read_blocks("; ".join([text, *map(table.text, sizes)]))
+    choices = ["blend", *found.variables]
+    more = takewhile(lambda cell: key(cell.text) in map(key, choices), rest)
+    names = [text] if text in found.variables else split_levels(text)
+    return [_one_of(name, choices) for name in [*names, *map(table.text, more)]]
+
+
 def _one_of(text: str, choices: Sequence[str]) -> str:
-    if not (matches := [choice for choice in choices if key(choice) == key(text)]):
+    matches = [choice for choice in choices if key(choice) == key(text)]
+    if not matches:
         raise ValueError(f"{text!r} is none of {listing(map(repr, choices), 13)}.")
     return text if text in matches else matches[0]

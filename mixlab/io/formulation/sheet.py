@@ -1,26 +1,18 @@
 """Read a formulation from a spreadsheet, and write one to start from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from mixlab.common.checks import finite_number
 from mixlab.common.errors import LimitError, warn
 from mixlab.geometry.region import Region
 from mixlab.io.disk import FilePath, Source, as_path, write_atomically
-from mixlab.io.formulation.layout import (
-    LAYOUT,
-    Columns,
-    Entries,
-    Entry,
-    compares,
-    find_columns,
-    is_ratio,
-    sort_rows,
-    unit_cells,
-)
+from mixlab.io.formulation.constraints import doubt_plain_amount, read_constraint
+from mixlab.io.formulation.layout import LAYOUT, Columns, find_columns
+from mixlab.io.formulation.ledger import Ledger
 from mixlab.io.formulation.process_rows import ProcessRows, read_options, split_off_process
-from mixlab.io.tables.cells import Cell, Number, is_unit, split_unit, unit_in
+from mixlab.io.formulation.rows import Entries, Entry, refuse_ratios, sort_rows, use_comments
+from mixlab.io.formulation.scale import Scale, find_scale, hundredths
+from mixlab.io.tables.cells import Cell, Number
 from mixlab.io.tables.table import Table, encode, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
@@ -55,7 +47,8 @@ TEMPLATE = Sheet(
         "Under those, a row named 'process model' may say kcv, additive or crossed, also under "
         "lower. Rows named 'blocks' (4), 'hard to change' (oven) and 'variance ratio' (1) fill in "
         "the workbench's search; in Python, give these three to ml.optimal_design.",
-        "Other columns are ignored, and so is a row whose name begins with # and a space.",
+        "The column 'note' is for remarks, and so is a row or a column whose name begins with "
+        "# and a space. A warning names every other cell that is not used.",
     ),
 )
 
@@ -94,20 +87,21 @@ def read_formulation(
     decimal: str | None = None,
     process_model: str | None = None,
 ) -> Formulation:
-    """Read a formulation from a CSV or xlsx file with a row for each component.
+    """Read a formulation from a spreadsheet or CSV file with a row for each component.
 
     The columns are component, lower, upper and, optionally, tolerance and step. A row named by an
     expression in the other names is a constraint, and so is a rule such as "at most 2 of a, b, c".
-    A row named total gives the total; without one
-    it is 1 for proportions and 100 for percentages. Process variables stand under a row named
-    "process variables", each with its limits or with a list of levels, such as 300; 600. Blocks
-    belong to a design and not to a formulation: if the sheet gives any, a warning says what to
-    pass to the search.
+    Process variables stand under a row named "process variables", each with its limits or with a
+    list of levels, such as 300; 600. Blocks belong to a design and not to a formulation: if the
+    sheet gives any, a warning says what to pass to the search.
+
+    Every cell with content is used, or is named in a warning or an error. Remarks go in a column
+    headed note, or begin with "# ".
 
     Parameters
     ----------
     path : str, path or open file
-        The sheet. `write_template` writes an example.
+        The sheet, as .xlsx, .xls, .ods or .csv. `write_template` writes an example.
     model : str or list of str, default "quadratic"
         The model, as for `Formulation`.
     repair : str, default "project"
@@ -134,6 +128,20 @@ def read_formulation(
     ------
     ValueError
         If a cell cannot be read with certainty. The message names the cell and the remedy.
+
+    Notes
+    -----
+    Without a total, it is 1 if no limit exceeds 1, and otherwise 100. Limits that fit neither, or
+    that are headed with a unit such as (g), need a total.
+
+    Limits in percent with a plain total under 100, such as 80, may describe 80 % of a product or
+    a batch that weighs 80. If the limits allow only one meaning, that one is used. Otherwise a %
+    in a heading or in a column of units means the product, and percent signs in the cells mean
+    the batch. A warning says which, unless the total stands in a sheet that is headed %.
+
+    A plain relative tolerance above 0.2 is refused, since 0.5 may mean 0.5 % or 50 %. A process
+    variable's tolerance or step is refused if it exceeds the width of its range, and warned of if
+    it exceeds both the upper limit and half that width: it may be a third level.
 
     Examples
     --------
@@ -164,215 +172,61 @@ def formulation_and_blocks(
     process_model: str | None = None,
 ) -> tuple[Formulation, dict[str, Any]]:
     """The sheet's formulation, and what it says of blocks as keyword arguments of a search."""
-    columns = find_columns(table)
-    table, process = split_off_process(table, columns)
-    entries = sort_rows(table, columns)
+    ledger = Ledger.of(table)
+    columns = find_columns(ledger)
+    use_comments(ledger, columns)
+    ledger, process = split_off_process(ledger, columns)
+    options = read_options(ledger, process)
+    entries = sort_rows(ledger, columns)
     if len(entries.components) < 2:
         raise ValueError(f"{table.name} has fewer than two components. {LAYOUT.advice}")
-    scale = find_scale(table, columns, entries, total)
-    bounds = {entry.text: _bounds(table, entry, scale) for entry in entries.components}
-    constraints = [_constraint(table, entry, scale, bounds) for entry in entries.constraints]
-    try:
-        region = Region(bounds, constraints, scale.total)
-    except ValueError as error:
-        kind = LimitError if isinstance(error, LimitError) else ValueError
-        raise kind(f"{table.name}: {error}") from None
-    tolerance = _tolerance(table, columns, entries, scale, relative, repair)
-    tolerance = _with_process_tolerances(table, process, tolerance, relative, repair)
-    step = (_steps(table, columns, entries, scale) or {}) | {
-        entry.text: entry.numbers["step"].value
-        for entry, _ in process.entries
-        if "step" in entry.numbers
-    }
-    options = read_options(table, process)
+    scale = find_scale(ledger, columns, entries, total)
+    region = _region(ledger, entries, scale)
+    tolerance = _tolerance(ledger, columns, entries, scale, relative, repair)
+    tolerance = _with_process_tolerances(ledger, process, tolerance, relative, repair)
+    steps = _steps(ledger, columns, entries, scale)
+    for entry, _ in process.entries:
+        if "step" in entry.numbers:
+            steps[entry.text] = entry.numbers["step"].value
     stated = options.pop("process_model", "kcv")
-    return Formulation(
+    # A cell that was passed over may be the reason why the formulation is refused.
+    ledger.warn_of_the_rest()
+    f = Formulation(
         region,
         model,
         tolerance,
-        step or None,
+        steps or None,
         process=process.variables or None,
         process_model=stated if process_model is None else process_model,
-    ), options
-
-
-@dataclass(frozen=True)
-class Scale:
-    """The total, the amount that 100% stands for, and where percent is the notation."""
-
-    total: float
-    whole: float
-    percent_columns: frozenset[str]
-    percent_limits: bool
-
-    def amount(self, number: Number, role: str) -> float:
-        """The number in the unit of the total: 40% of a total of 500 is 200."""
-        if self.whole != 100 and (number.percent or role in self.percent_columns):
-            return hundredths(number.value * self.whole)
-        return number.value
-
-
-def hundredths(value: float) -> float:
-    """A percentage as a fraction, without rounding dust.
-
-    >>> 1.1 / 100 == 0.011, hundredths(1.1) == 0.011
-    (False, True)
-    """
-    return float(f"{value / 100:.15g}")
-
-
-def find_scale(table: Table, columns: Columns, entries: Entries, total: float | None) -> Scale:
-    """The total comes from the option, or the sheet's total row, or the size of the limits."""
-    units = _units(table, columns, entries)
-    unit = units.get("lower") or units.get("upper") or ""
-    percent_columns = {role for role, given in units.items() if given == "%"}
-    if unit == "%":
-        percent_columns |= {"lower", "upper"} | ({"tolerance", "step"} - units.keys())
-        if columns.relative and "tolerance" not in units:
-            percent_columns.discard("tolerance")
-    limits = [number for entry in entries.components for number in entry.limits]
-    percent_limits = unit == "%" or any(number.percent for number in limits)
-    stated = _stated_total(table, entries)
-    if total is not None:
-        total = finite_number(total, "total")
-        if stated and not stated.percent and stated.value != total:
-            raise table.error(stated.cell, f"this total differs from total={total:g}. Keep one.")
-    if total is None and stated and not stated.percent:
-        total = stated.value
-    if unit != "%" and total in (None, 100):
-        _refuse_mixed_notation(table, entries, limits)
-    if total is None:
-        if stated and not percent_limits and max((n.value for n in limits), default=0) <= 1:
-            total = hundredths(stated.value)  # proportions above a total formatted as 100%
-        else:
-            total = stated.value if stated else _usual_total(table, entries, unit, percent_limits)
-    whole = _whole(table, columns, entries, total, unit) if percent_limits else total
-    if stated and stated.percent and stated.value == total != 1:
-        whole = 100
-    return Scale(total, whole, frozenset(percent_columns), percent_limits)
-
-
-def _whole(table: Table, columns: Columns, entries: Entries, total: float, unit: str) -> float:
-    """The amount that limits in percent are a percentage of.
-
-    A total of 80 may be a batch of 80 g, of which 60% is 48. It may also be the 80% of a product
-    that the components make up, and then 60% is 60.
-    """
-    total_unit = _unit_of_total(table, columns, entries.total)
-    if total == 1 or total_unit:
-        return 100 if total_unit == "%" and total != 1 else total
-    least, most = _sums_of_limits(entries, 100)
-    as_product = total < 100 and least <= total <= most
-    if not (as_product and least <= 100 <= most):
-        return 100 if as_product else total
-    if not (unit == "%" and entries.total):  # under a percent heading, the total is in percent
-        meaning = "a product of which they make up" if unit == "%" else "a batch of"
-        warn(
-            f"{table.name}: the limits were read as percentages of {meaning} {total:g}"
-            f"{' %' * (unit == '%')}. To say which is meant, name the total's row 'total (%)' for "
-            "a part of a product, or with a unit, as in 'total (g)', for a batch."
-        )
-    return 100 if unit == "%" else total
-
-
-def _unit_of_total(table: Table, columns: Columns, total: Entry | None) -> str:
-    if total is None:
-        return ""
-    if total.limits[0].percent:
-        return "%"
-    cells = (cell for row in table.rows for cell in row.values() if cell.row == total.cell.row)
-    beside = [c for c in cells if "unit" in columns.headings and c.column == columns["unit"]]
-    unit = split_unit(total.text)[1] or (unit_in(beside[0]) if beside else "")
-    return unit if is_unit(unit) else ""
-
-
-def _sums_of_limits(entries: Entries, no_upper: float) -> tuple[float, float]:
-    """The least and the most that the components can add up to, as the sheet writes them."""
-    numbers = [entry.numbers for entry in entries.components]
-    least = sum(given["lower"].value for given in numbers if "lower" in given)
-    most = sum(given["upper"].value if "upper" in given else no_upper for given in numbers)
-    return round(least, 9), round(most, 9)
-
-
-def _units(table: Table, columns: Columns, entries: Entries) -> dict[str, str]:
-    """By role, the unit that a heading, a row of units or a column of units gives."""
-    places: dict[str, Cell] = {**columns.headings, **unit_cells(table, columns)}
-    units = {role: unit for role, unit in columns.units.items() if role not in ("name", "unit")}
-    units |= {role: unit_in(cell) for role, cell in unit_cells(table, columns).items()}
-    units = {role: unit for role, unit in units.items() if unit}
-    stated = [(places[role], unit) for role, unit in units.items() if role in ("lower", "upper")]
-    if "unit" in columns.headings:
-        rows = {entry.cell.row for entry in entries.components}
-        cells = [row[columns["unit"]] for row in table.rows if columns["unit"] in row]
-        stated += [(cell, unit_in(cell)) for cell in cells if cell.row in rows]
-        if stated:
-            units.setdefault("lower", stated[0][1])
-    for role in units.keys() & {"tolerance", "step"}:
-        if units[role] != "%":
-            if not stated and any(n.percent for e in entries.components for n in e.limits):
-                stated.append((places["lower"], "%"))
-            stated.append((places[role], units[role]))
-    table.require_one_unit(
-        stated, "Give limits, tolerances and steps in one unit, that of the total."
     )
-    return units
+    return f, options
 
 
-def _stated_total(table: Table, entries: Entries) -> Number | None:
-    row = entries.total
-    if row is None:
-        return None
-    if not row.limits:
-        raise table.error(row.cell, "give the total under lower or upper, or delete this row.")
-    if row.limits[0].value != row.limits[-1].value:
-        raise table.error(
-            row.limits[1].cell,
-            f"a mixture has one total, but {row.limits[0].cell} gives another. Keep one.",
-        )
-    return row.limits[0]
+def _region(table: Ledger, entries: Entries, scale: Scale) -> Region:
+    bounds = {entry.text: _bounds(table, entry, scale) for entry in entries.components}
+    constraints = [read_constraint(table, entry, scale, bounds) for entry in entries.constraints]
+    try:
+        return Region(bounds, constraints, scale.total)
+    except ValueError as error:
+        kind = LimitError if isinstance(error, LimitError) else ValueError
+        place = table.name
+        for entry, text in zip(entries.constraints, constraints, strict=True):
+            if text in str(error):
+                place += f", cell {entry.cell.address}"
+        raise kind(" ".join([f"{place}: {error}", *table.doubts])) from None
 
 
-def _refuse_mixed_notation(table: Table, entries: Entries, limits: list[Number]) -> None:
-    """Beside 40%, a plain 0.5 is half or half a percent; a plain 70 can only be percent."""
-    marked = [number for number in limits if number.percent]
-    for role in ("lower", "upper"):
-        column = [e.numbers[role] for e in entries.components if role in e.numbers]
-        plain = [number for number in column if number.value and not number.percent]
-        if marked and plain and max(number.value for number in plain) <= 1:
-            raise table.error(
-                plain[0].cell,
-                f"{marked[0].cell} has a percent sign and this has none, so it could be "
-                f"{plain[0].value:g}% or {100 * plain[0].value:g}%. Write all limits the same way.",
-            )
-
-
-def _usual_total(table: Table, entries: Entries, unit: str, percent: bool) -> float:
-    if percent:
-        return 100.0
-    components = entries.components
-    largest = max((n for e in components for n in e.limits), key=lambda number: number.value)
-    total = 1.0 if largest.value <= 1 else 100.0
-    least, most = _sums_of_limits(entries, total)
-    advice = "Add a row named total with the amount that every blend sums to."
-    if unit not in ("", "parts", "fraction", "proportion"):
-        raise ValueError(f"{table.name} gives limits in {unit} but no total. {advice}")
-    if largest.value > total or not least <= total <= most:
-        raise ValueError(
-            f"{table.name} gives no total, and its limits are neither proportions nor percentages: "
-            f"the lower ones sum to {least:g}, the upper ones to {most:g}, and the largest is "
-            f"{largest.cell}. {advice}"
-        )
-    return total
-
-
-def _amount(table: Table, entry: Entry, role: str, scale: Scale, default: float = 0.0) -> float:
+def _amount(table: Ledger, entry: Entry, role: str, scale: Scale, default: float = 0.0) -> float:
     number = entry.numbers.get(role)
     if number and number.value < 0:
         raise table.error(number.cell, f"the {role} of {entry.text!r} cannot be negative.")
     return scale.amount(number, role) if number else default
 
 
-def _bounds(table: Table, entry: Entry, scale: Scale) -> tuple[float, float]:
+def _bounds(table: Ledger, entry: Entry, scale: Scale) -> tuple[float, float]:
+    refuse_ratios(table, entry)
+    for number in entry.limits:
+        doubt_plain_amount(table, number, scale)
     lower = _amount(table, entry, "lower", scale)
     upper = _amount(table, entry, "upper", scale, default=scale.total)
     if lower > upper:
@@ -387,63 +241,8 @@ def _bounds(table: Table, entry: Entry, scale: Scale) -> tuple[float, float]:
     return lower, upper
 
 
-def _constraint(
-    table: Table, entry: Entry, scale: Scale, bounds: dict[str, tuple[float, float]]
-) -> str:
-    if compares(entry.text):
-        if entry.limits:
-            raise table.error(entry.cell, "give the limits here or in their columns, not in both.")
-        return entry.text
-    try:
-        ratio = is_ratio(entry.text, list(bounds))
-    except ValueError as error:
-        raise table.error(entry.cell, str(error).replace(" <= 1'", "'")) from None
-    limits = {}
-    for role in entry.numbers.keys() & {"lower", "upper"}:
-        number = entry.numbers[role]
-        if not ratio:
-            limits[role] = _sum_limit(table, number, role, scale)
-        elif number.percent:
-            limits[role] = hundredths(number.value)
-        else:
-            if role in scale.percent_columns:
-                _refuse_ratio_in_percent(table, entry, number, scale, bounds)
-            limits[role] = number.value
-    lower, upper = (
-        f"{limits[role]:.15g}" if role in limits else None for role in ("lower", "upper")
-    )
-    if lower and upper:
-        return (
-            f"{entry.text} == {upper}" if lower == upper else f"{lower} <= {entry.text} <= {upper}"
-        )
-    return f"{entry.text} >= {lower}" if lower else f"{entry.text} <= {upper}"
-
-
-def _sum_limit(table: Table, number: Number, role: str, scale: Scale) -> float:
-    plain = not number.percent and role not in scale.percent_columns
-    if plain and scale.percent_limits and scale.whole == 100 and 0 < number.value < 1:
-        raise table.error(number.cell, "the components' limits have a percent sign. Add one here.")
-    return scale.amount(number, role)
-
-
-def _refuse_ratio_in_percent(
-    table: Table, entry: Entry, number: Number, scale: Scale, bounds: dict[str, tuple[float, float]]
-) -> None:
-    """Under a percent heading, a ratio of 30 that no blend reaches probably means 30%."""
-    try:
-        Region(bounds, [f"{entry.text} >= {number.value}"], scale.total)
-    except ValueError:
-        if number.value > 1:
-            raise table.error(
-                number.cell,
-                f"a ratio has no unit, and {entry.text} never reaches {number.value:g}. For "
-                f"{number.value:g}%, write {hundredths(number.value):g}; "
-                "for no limit, empty the cell.",
-            ) from None
-
-
 def _tolerance(
-    table: Table,
+    table: Ledger,
     columns: Columns,
     entries: Entries,
     scale: Scale,
@@ -472,7 +271,7 @@ def _tolerance(
     return Tolerance(amounts, relative=bool(relative), repair=repair)
 
 
-def _share(table: Table, number: Number, percent: bool) -> float:
+def _share(table: Ledger, number: Number, percent: bool) -> float:
     if not percent and number.value > _LARGEST_PLAIN_RELATIVE:
         raise table.error(
             number.cell, f"write {number.value:g}% or {100 * number.value:g}%, whichever is meant."
@@ -481,7 +280,7 @@ def _share(table: Table, number: Number, percent: bool) -> float:
 
 
 def _with_process_tolerances(
-    table: Table,
+    table: Ledger,
     process: ProcessRows,
     tolerance: Tolerance | None,
     relative: bool | None,
@@ -489,7 +288,8 @@ def _with_process_tolerances(
 ) -> Tolerance | None:
     """A setting's tolerance is in its own unit, or else relative as those of the components are."""
     for entry, columns in process.entries:
-        if not (number := entry.numbers.get("tolerance")):
+        number = entry.numbers.get("tolerance")
+        if not number:
             continue
         is_relative = bool(relative if columns.relative is None else columns.relative)
         if tolerance and tolerance.relative != is_relative:
@@ -503,11 +303,9 @@ def _with_process_tolerances(
     return tolerance
 
 
-def _steps(
-    table: Table, columns: Columns, entries: Entries, scale: Scale
-) -> dict[str, float] | None:
+def _steps(table: Ledger, columns: Columns, entries: Entries, scale: Scale) -> dict[str, float]:
     if not any("step" in entry.numbers for entry in entries.components):
-        return None
+        return {}
     steps = {entry.text: _amount(table, entry, "step", scale) for entry in entries.components}
     for entry in entries.components:
         if not steps[entry.text]:

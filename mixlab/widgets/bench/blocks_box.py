@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets
 
-from mixlab.io.formulation.process_rows import read_blocks, read_variance_ratio
+from mixlab.io.formulation.lists import read_blocks, read_variance_ratio
 from mixlab.problem.formulation import Formulation
 from mixlab.widgets.bench.parts import hint, html, labelled, row, show
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets
 
-from mixlab.io.formulation.layout import spell_out
+from mixlab.io.formulation.expressions import spell_out
 from mixlab.recipes.goal_surfaces import Linear
 from mixlab.recipes.goals import Goal
 from mixlab.widgets.bench.fitted import Fitted

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mixlab.geometry.choices.rules import is_rule, read_rules
+from mixlab.geometry.limits import exact
 from mixlab.geometry.region import Region
 from mixlab.geometry.text.parsing import parse_constraint
-from mixlab.io.formulation.layout import spell_out, spell_rule
-from mixlab.io.formulation.process_rows import read_levels, write_levels
-from mixlab.io.formulation.sheet import hundredths
+from mixlab.io.formulation.expressions import spell_out, spell_rule
+from mixlab.io.formulation.lists import read_levels, write_levels
+from mixlab.io.formulation.scale import hundredths
 from mixlab.io.tables.cells import Cell, readings
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Tolerance
@@ -168,7 +169,7 @@ def _constraint(
         if is_rule(text):
             read_rules(bounds, [text], total)
         else:
-            parse_constraint(text, names)
+            parse_constraint(text, names, exact(total))
     except ValueError:
         return spell_rule(text, names) if is_rule(text) else spell_out(text, names)[0]
     return text
