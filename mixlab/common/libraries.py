@@ -4,6 +4,7 @@ On import, scipy and statsmodels add warning filters, and polytope changes how n
 any such library inside `with settings_kept():`. For mixlab's own warnings, see `errors.py`.
 """
 
+import gc
 import re
 import sys
 import threading
@@ -56,6 +57,19 @@ def library_silenced(package: str) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, in which importing and compiling spend a tenth of their time."""
+    if not gc.isenabled():  # whoever paused it will start it again
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def lazy_names(package: str, file: str) -> tuple[Callable[[str], Any], Any, list[str]]:
     """A package's `__getattr__`, `__dir__` and `__all__`, for the names in its `__init__.pyi`."""
     find, list_names, names = lazy_loader.attach_stub(package, file)
@@ -63,7 +77,7 @@ def lazy_names(package: str, file: str) -> tuple[Callable[[str], Any], Any, list
     def import_name(name: str) -> Any:
         if name not in names:
             return find(name)  # raises the usual AttributeError
-        with settings_kept():
+        with settings_kept(), collector_paused():
             # These two add filters, and the rest of scipy loads them wherever it is first used.
             import scipy.sparse
             import scipy.special  # noqa: F401

@@ -1,4 +1,4 @@
-"""Compiled kernels and threads, arranged so that a result never depends on the thread count."""
+"""Threads, arranged so that a result never depends on the thread count."""
 
 import os
 import threading
@@ -9,27 +9,12 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-import numba
+from mixlab.common.compiling import kernel as kernel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 4  # the default, which leaves room for other users of a shared machine
-
-# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-}
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code on disk where any cache folder allows."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
 
 
 @cache

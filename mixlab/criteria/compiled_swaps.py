@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mixlab.common.runtime import kernel
+from mixlab.common.compiling import inner_kernel
 from mixlab.common.typing import Array
 
 
-@kernel
+@inner_kernel
 def multiply(matrix: Array, vector: Array, out: Array) -> float:
     """out = matrix @ vector; returns vector · out."""
     total = 0.0
@@ -19,7 +19,7 @@ def multiply(matrix: Array, vector: Array, out: Array) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def add_run(
     inverse: Array, run: Array, sign: float, weight: Array, solved: Array
 ) -> tuple[float, float]:
@@ -27,7 +27,8 @@ def add_run(
 
     u = M⁻¹ run is left in solved[0] and, if there is a weight W, M⁻¹Wu in solved[1].
     """
-    shrink, energy = sign / (1 + sign * multiply(inverse, run, solved[0])), 0.0
+    shrink = sign / (1 + sign * multiply(inverse, run, solved[0]))
+    energy = 0.0
     if len(weight):
         energy = multiply(weight, solved[0], solved[2])
         multiply(inverse, solved[2], solved[1])
@@ -38,14 +39,18 @@ def add_run(
     return shrink, energy
 
 
-@kernel
+@inner_kernel
 def products(first: Array, second: Array, columns: Array, out: Array) -> None:
     """Two vectors' products with every candidate, in one pass over the candidates' features."""
     p, size = columns.shape
-    out[:] = 0
+    for c in range(size):
+        out[0, c] = 0
+        out[1, c] = 0
     for a in range(0, p, 2):  # p is padded to be even
-        u0, u1 = np.float32(first[a]), np.float32(first[a + 1])
-        v0, v1 = np.float32(second[a]), np.float32(second[a + 1])
+        u0 = np.float32(first[a])
+        u1 = np.float32(first[a + 1])
+        v0 = np.float32(second[a])
+        v1 = np.float32(second[a + 1])
         for c in range(size):
             out[0, c] += u0 * columns[a, c] + u1 * columns[a + 1, c]
             out[1, c] += v0 * columns[a, c] + v1 * columns[a + 1, c]

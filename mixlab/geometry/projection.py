@@ -2,24 +2,33 @@
 
 import numpy as np
 
-from mixlab.common.runtime import kernel
+from mixlab.common.compiling import in_place_kernel, inner_kernel
 from mixlab.common.typing import Array
+from mixlab.geometry.polygons import edges_of, project_onto_polygon
+
+_PADDING = 8  # the kernels are twice as fast on a round number of walls and coordinates
+_BATCH = 1024  # points whose excesses come from one matrix product, and stay in the cache
+_SPARE_PIVOTS = 3  # beyond one for each coordinate; a point that needs more is a hard one
+_ROUNDING = 4e-15  # the excess that rounding explains, relative to the numbers involved
+_LEAST_PIVOT = 0.02  # outside this and its reciprocal, the walls are nearly dependent
+_POSITION_BITS = 0xFFFF  # the low bits of a float, given up to hold a wall's number
 
 
 class HalfSpaces:
     """A bounded, full-dimensional polytope, with rows scaled to unit length."""
 
     def __init__(self, normals: Array, offsets: Array) -> None:
-        self.lengths = length = np.linalg.norm(normals, axis=1)
-        self.normals = np.ascontiguousarray(normals / length[:, None])
-        self.offsets = offsets / length
+        self.lengths = np.linalg.norm(normals, axis=1)
+        self.normals = np.ascontiguousarray(normals / self.lengths[:, None])
+        self.offsets = offsets / self.lengths
         self.columns = np.ascontiguousarray(self.normals.T)
-        # The kernel is twice as fast when it is compiled for a known, round number of coordinates.
-        more_rows, more_columns = -len(offsets) % 8, -normals.shape[1] % 8
+        more_rows = -len(offsets) % _PADDING
+        more_columns = -normals.shape[1] % _PADDING
         padded = np.pad(self.normals, ((0, more_rows), (0, more_columns)))
         self._padded = padded, padded.T.copy(), np.pad(self.offsets, (0, more_rows))[None]
         # What taking up a wall, or letting go of it, does to the excess over every wall.
         self._effects = np.array([padded @ padded.T, -np.eye(len(padded))])
+        self._edges = edges_of(self.normals, self.offsets) if normals.shape[1] == 2 else None
 
     def project(self, points: Array, offsets: Array | None = None) -> Array:
         """The nearest point of the polytope to each of the (..., d) points.
@@ -28,49 +37,84 @@ class HalfSpaces:
         answer breaks one of them.
         """
         nearest = np.array(points, dtype=float, order="C")
-        if nearest.size:
-            rows = nearest.reshape(-1, nearest.shape[-1])
-            normals, columns, table = self._padded
-            if offsets is not None:
-                table = np.zeros((*nearest.shape[:-1], len(normals)))
-                table[..., : offsets.shape[-1]] = offsets
-                table = table.reshape(len(rows), -1)
-            left = _project_by_pivots(rows, normals, columns, table, self._effects)
-            if len(left):
-                hard, table = rows[left], table[left % len(table)]
-                _project_rows(hard, normals, columns, table, (0,) * len(columns))
-                rows[left] = hard
+        if not nearest.size:
+            return nearest
+        rows = nearest.reshape(-1, nearest.shape[-1])
+        if self._edges is not None and offsets is None:
+            project_onto_polygon(rows, self._edges)
+            return nearest
+        normals, columns, table = self._padded
+        if offsets is not None:
+            table = np.zeros((*nearest.shape[:-1], len(normals)))
+            table[..., : offsets.shape[-1]] = offsets
+            table = table.reshape(len(rows), -1)
+        left = _project_by_pivots(rows, normals, columns, table, self._effects)
+        if len(left):
+            hard = rows[left]
+            _project_rows(hard, normals, columns, table[left % len(table)])
+            rows[left] = hard
         return nearest
 
 
-@kernel
 def _project_by_pivots(
     points: Array, normals: Array, columns: Array, table: Array, effects: Array
 ) -> Array:
-    """Principal pivoting, in place. It is quick, and returns the rows that it finds too hard.
+    """Principal pivoting, in place. It is quick, and returns the rows that it finds too hard."""
+    m = len(normals)
+    dim = points.shape[1]
+    pivots = np.empty((dim + _SPARE_PIVOTS, m))
+    walls = np.empty(len(pivots), np.uint64)
+    held = np.zeros(m, np.uint8)
+    is_hard = np.empty(len(points), bool)
+    for start in range(0, len(points), _BATCH):
+        batch = slice(start, start + _BATCH)
+        some = points[batch]
+        offsets = table if len(table) == 1 else table[batch]
+        states = np.dot(some, columns[:dim])
+        _pivot(some, normals, offsets, effects, states, pivots, walls, held, is_hard[batch])
+    return is_hard.nonzero()[0]
+
+
+@in_place_kernel
+def _pivot(
+    points: Array,
+    normals: Array,
+    table: Array,
+    effects: Array,
+    states: Array,
+    pivots: Array,
+    walls: Array,
+    held: Array,
+    is_hard: Array,
+) -> None:
+    """Project the easy points, and mark the others. `states` starts as points @ normals.T.
 
     A wall's `state` is the point's excess over it or, once the point is held to it, minus the force
     that holds it. The point is the nearest when no state is positive. Until then the wall with the
     largest state is taken up or let go.
     """
-    m, dim, batch = len(normals), points.shape[1], 64
-    states, pivots = np.empty((batch, m)), np.empty((dim + 3, m))
-    walls, held = np.empty(dim + 3, np.uint64), np.zeros(m, np.uint8)
-    left, count, scale = np.empty(len(points), np.int64), 0, np.abs(table).max()
+    m = len(normals)
+    dim = points.shape[1]
+    scale = 0.0
     for row in range(len(points)):
-        tolerance, own, s = scale, min(row, len(table) - 1), np.uint64(row % batch)
-        if s == 0:
-            some = points[row : row + batch]
-            np.dot(some, columns[:dim], states[: len(some)])
+        own = len(table) - 1  # one row of offsets may serve all points
+        if row <= own:
+            own = row
+            scale = 0.0
+            for i in range(m):
+                scale = max(scale, abs(table[own, i]))
+        tolerance = scale
         for j in range(dim):
             tolerance += abs(points[row, j])
-        top, is_nearest, steps = 0, False, 0
+        top = 0
         for i in range(m):
-            states[s, i] -= table[own, i]
-            top = max(top, _with_position(states[s, i], i))
-        for k in range(dim + 3):
-            wall = np.uint64(top & 0xFFFF)
-            if states[s, wall] <= 4e-15 * tolerance:
+            states[row, i] -= table[own, i]
+            top = max(top, _with_position(states[row, i], i))
+        is_nearest = False
+        steps = 0
+        for k in range(len(pivots)):
+            wall = np.uint64(top & _POSITION_BITS)
+            if states[row, wall] <= _ROUNDING * tolerance:
                 is_nearest = True
                 break
             side = held[wall]
@@ -81,62 +125,90 @@ def _project_by_pivots(
                 for i in range(m):
                     pivots[k, i] -= share * pivots[earlier, i]
             length = pivots[k, wall]
-            if length < 0.02 or length > 50:  # walls that are nearly dependent
+            if length < _LEAST_PIVOT or length > 1 / _LEAST_PIVOT:
                 break
-            walls[k], held[wall], share, top = wall, not side, states[s, wall], 0
+            walls[k] = wall
+            held[wall] = not side
+            share = states[row, wall]
             steps += 1
+            top = 0
             for i in range(m):
-                pivots[k, i] = entry = (pivots[k, i] + (i == wall)) * (1 / length)
-                states[s, i] = state = states[s, i] - share * entry
+                entry = (pivots[k, i] + (i == wall)) * (1 / length)
+                state = states[row, i] - share * entry
+                pivots[k, i] = entry
+                states[row, i] = state
                 top = max(top, _with_position(state, i))
         for k in range(steps):
             wall = walls[k]
-            force, held[wall] = is_nearest * held[wall] * states[s, wall], 0
+            force = is_nearest * held[wall] * states[row, wall]
+            held[wall] = 0
             for j in range(dim):
                 points[row, j] += force * normals[wall, j]
-        if not is_nearest:
-            left[count] = row
-            count += 1
-    return left[:count]
+        is_hard[row] = not is_nearest
 
 
-@kernel
+@inner_kernel
 def _with_position(value: float, position: int) -> np.int64:
     """An integer that sorts as a positive value does, and ends in its position: a quick argmax."""
-    return np.float64(value).view(np.int64) & ~0xFFFF | position
+    return np.float64(value).view(np.int64) & ~_POSITION_BITS | position
 
 
-@kernel
-def _project_rows(
-    points: Array, normals: Array, columns: Array, table: Array, width: tuple[int, ...]
+def _project_rows(points: Array, normals: Array, columns: Array, table: Array) -> None:
+    """Goldfarb and Idnani's dual active-set method for an identity Hessian, in place."""
+    d, m = columns.shape
+    width = (0,) * d  # the compiler takes a tuple's length for a constant
+    frame = np.empty((d + 1, d))  # with the triangle, the QR factors of the active normals
+    triangle = np.empty((d + 1, d + 1))
+    active = np.empty(d + 1, np.uint64)
+    multipliers = np.empty(d + 1)
+    shares = np.empty(d + 1)
+    outside = np.empty(d)
+    excess = np.empty(m)
+    z = np.empty(d)
+    scratch = frame, triangle, active, multipliers, shares, outside, excess, z
+    _change_active_sets(points, normals, columns, table, width, *scratch)
+
+
+@in_place_kernel
+def _change_active_sets(
+    points: Array,
+    normals: Array,
+    columns: Array,
+    table: Array,
+    width: tuple[int, ...],
+    frame: Array,
+    triangle: Array,
+    active: Array,
+    multipliers: Array,
+    shares: Array,
+    outside: Array,
+    excess: Array,
+    z: Array,
 ) -> None:
-    """Goldfarb and Idnani's dual active-set method for an identity Hessian, in place.
+    """Project each point onto the walls with its own row of offsets in `table`.
 
     The most violated half-space joins the active set; one whose multiplier falls to zero leaves.
     The active normals stay independent, so degenerate vertices need no special care.
     """
-    m, d, dim = len(normals), len(width), points.shape[1]  # a tuple's length is a constant
-    frame, triangle = np.empty((d + 1, d)), np.empty((d + 1, d + 1))  # QR of the active normals
-    active = np.empty(d + 1, np.uint64)
-    multipliers, shares = np.empty(d + 1), np.empty(d + 1)
-    outside, excess, z = np.empty(d), np.empty(m), np.empty(d)
-    offsets, scale = np.empty(m), 0.0
+    m = len(normals)
+    d = len(width)
+    dim = points.shape[1]
     for row in range(len(points)):
-        if row < len(table):  # one row of offsets serves all points
-            scale = 0.0
-            for i in range(m):
-                offsets[i] = table[row, i]
-                scale = max(scale, abs(offsets[i]))
-        tolerance = scale
+        tolerance = 0.0
+        for i in range(m):
+            tolerance = max(tolerance, abs(table[row, i]))
         for j in range(d):
             z[j] = points[row, j] if j < dim else 0.0
             tolerance += abs(z[j])
-        tolerance *= 4e-15
-        count, built, entering, weight = 0, 0, -1, 0.0
+        tolerance *= _ROUNDING
+        count = 0
+        built = 0
+        entering = -1
+        weight = 0.0
         for _ in range(50 * (m + d)):
             if entering < 0:
                 for i in range(m):
-                    gap = -offsets[i]
+                    gap = -table[row, i]
                     for j in range(d):
                         gap += columns[j, i] * z[j]
                     excess[i] = gap
@@ -145,7 +217,8 @@ def _project_rows(
                 worst = tolerance
                 for i in range(m):
                     if excess[i] > worst:
-                        worst, entering = excess[i], i
+                        worst = excess[i]
+                        entering = i
                 if entering < 0:
                     break
                 weight = 0.0
@@ -177,9 +250,11 @@ def _project_rows(
                 share = triangle[i, count]
                 for k in range(i + 1, count):
                     share -= triangle[i, k] * shares[k]
-                shares[i] = share = share * triangle[i, i]
+                share *= triangle[i, i]
+                shares[i] = share
                 if share > 1e-12 and multipliers[i] < step * share:
-                    step, leaving = multipliers[i] / share, i
+                    step = multipliers[i] / share
+                    leaving = i
             if step == np.inf:  # violated by rounding only
                 break
             for j in range(d):
@@ -190,12 +265,14 @@ def _project_rows(
             if leaving < 0:
                 multipliers[count] = weight
                 count += 1
-                built, entering = count, -1
+                built = count
+                entering = -1
             else:
                 excess[entering] -= step * length
                 count -= 1
                 for i in range(leaving, count):
-                    active[i], multipliers[i] = active[i + 1], multipliers[i + 1]
+                    active[i] = active[i + 1]
+                    multipliers[i] = multipliers[i + 1]
                 built = leaving
         for j in range(dim):
             points[row, j] = z[j]

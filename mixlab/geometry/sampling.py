@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixlab.common.runtime import kernel
+from mixlab.common.compiling import in_place_kernel
 from mixlab.common.typing import Array
 from mixlab.geometry.projection import HalfSpaces
 
@@ -13,21 +13,28 @@ _BLOCK = 500
 def uniform_points(polytope: HalfSpaces, count: int, rng: np.random.Generator) -> Array:
     """Coordinate hit-and-run, thinned until successive points are practically independent."""
     d = polytope.normals.shape[1]
-    points, position = np.empty((_BURN_IN + count, d)), np.zeros(d)
+    points = np.empty((_BURN_IN + count, d))
+    position = np.zeros(d)
+    slack = np.empty(len(polytope.offsets))
     columns = np.where(np.abs(polytope.columns) < 1e-14, 1e-14, polytope.columns)
     for start in range(0, len(points), _BLOCK):
         block = points[start : start + _BLOCK]
         uniforms = rng.random((len(block), 6 + d, d))
-        _walk(position, columns, 1 / columns, polytope.offsets, uniforms, block)
+        _walk(position, columns, 1 / columns, polytope.offsets, uniforms, slack, block)
     return points[_BURN_IN:]
 
 
-@kernel
+@in_place_kernel
 def _walk(
-    position: Array, columns: Array, inverses: Array, offsets: Array, uniforms: Array, out: Array
+    position: Array,
+    columns: Array,
+    inverses: Array,
+    offsets: Array,
+    uniforms: Array,
+    slack: Array,
+    out: Array,
 ) -> None:
     d, m = columns.shape
-    slack = np.empty(m)
     for row in range(len(out)):
         for i in range(m):
             slack[i] = offsets[i]
@@ -35,11 +42,14 @@ def _walk(
                 slack[i] -= columns[j, i] * position[j]
         for sweep in range(uniforms.shape[1]):
             for j in range(d):
-                low, high = -np.inf, np.inf
+                low = -np.inf
+                high = np.inf
                 for i in range(m):
                     reach = slack[i] * inverses[j, i]
-                    high = min(high, reach if inverses[j, i] > 0 else np.inf)
-                    low = max(low, reach if inverses[j, i] < 0 else -np.inf)
+                    ahead = reach if inverses[j, i] > 0 else np.inf
+                    behind = reach if inverses[j, i] < 0 else -np.inf
+                    high = ahead if ahead < high else high  # min and max are slower to compile
+                    low = behind if behind > low else low
                 move = low + (high - low) * uniforms[row, sweep, j]
                 position[j] += move
                 for i in range(m):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mixlab.common.checks import Immutable, listed
 from mixlab.common.columns import as_floats, named_columns
+from mixlab.common.compiling import in_place_kernel
 from mixlab.common.display import html_card
 from mixlab.common.errors import LimitError, listing, warn
-from mixlab.common.runtime import kernel
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Count
 from mixlab.geometry.region import Region
@@ -239,7 +239,8 @@ class Model(Immutable):
 
     def _products(self, atoms: Array) -> Array:
         out = np.empty((len(atoms), len(self._table)))
-        _expand(np.ascontiguousarray(atoms), np.array(self._table), out)
+        padded = np.empty(atoms.shape[1] + 1)
+        _expand(np.ascontiguousarray(atoms), np.array(self._table), padded, out)
         return out
 
     def gradient(self, proportions: Any, weights: Array) -> Array:
@@ -248,7 +249,9 @@ class Model(Immutable):
         atoms = np.ascontiguousarray(self._atoms(x))
         weights = np.require(np.broadcast_to(weights, (*x.shape[:-1], p)), float, ["C", "W"])
         slopes = np.empty_like(atoms)
-        _pull_back(atoms, np.array(self._table), weights.reshape(-1, p), slopes)
+        padded = np.empty(atoms.shape[1] + 1)
+        sums = np.zeros(len(padded))
+        _pull_back(atoms, np.array(self._table), weights.reshape(-1, p), padded, sums, slopes)
         for j, atom in enumerate(self._extras, x.shape[-1]):
             if atom.minus >= 0:
                 slopes[:, atom.variable] += slopes[:, j]
@@ -297,10 +300,11 @@ def _why_zero(region: Region, group: list[int]) -> str:
     return "the rules and the limits together"
 
 
-@kernel
-def _expand(atoms: Array, table: Array, out: Array) -> None:
+@in_place_kernel
+def _expand(atoms: Array, table: Array, e: Array, out: Array) -> None:
+    """Each term's product. `e` is room for a row of atoms and the 1 that fills up short terms."""
     count = atoms.shape[1]
-    e = np.ones(count + 1)
+    e[count] = 1.0
     for row in range(len(atoms)):
         for j in range(count):
             e[j] = atoms[row, j]
@@ -311,13 +315,18 @@ def _expand(atoms: Array, table: Array, out: Array) -> None:
                 out[row, t] *= e[table[t, k]]
 
 
-@kernel
-def _pull_back(atoms: Array, table: Array, weights: Array, out: Array) -> None:
-    count, length = atoms.shape[1], table.shape[1]
-    e, slope = np.ones(count + 1), np.zeros(count + 1)
+@in_place_kernel
+def _pull_back(
+    atoms: Array, table: Array, weights: Array, e: Array, slope: Array, out: Array
+) -> None:
+    """The weighted terms' slope along each atom. `e` and `slope` are room as in `_expand`."""
+    count = atoms.shape[1]
+    length = table.shape[1]
+    e[count] = 1.0
     for row in range(len(atoms)):
         for j in range(count):
-            e[j], slope[j] = atoms[row, j], 0.0
+            e[j] = atoms[row, j]
+            slope[j] = 0.0
         for t in range(len(table)):
             if length == 2:
                 slope[table[t, 0]] += weights[row, t] * e[table[t, 1]]
