@@ -1,6 +1,6 @@
 """Fit a Scheffé model to measured responses."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from typing import Any
 
@@ -14,14 +14,17 @@ from mixlab.common.typing import Array, Blends
 from mixlab.fitting.linear.aliasing import spans
 from mixlab.fitting.linear.anova import anova_table
 from mixlab.fitting.linear.box_cox import best_power
-from mixlab.fitting.linear.coefficients import SCALES, coefficient_table, component_effects, formula
+from mixlab.fitting.linear.coefficients import SCALES, coefficient_table, component_effects
 from mixlab.fitting.linear.diagnostics import (
     NO_BLOCK_VARIANCE,
     NO_CONSTANT,
     SATURATED,
     SELECTED,
+    UNIT_MATTERS,
     error_notes,
+    scale_notes,
 )
+from mixlab.fitting.linear.equation import formula
 from mixlab.fitting.linear.reduction import CRITERIA, eliminate
 from mixlab.fitting.linear.regression import Regression, regress
 from mixlab.fitting.maximise import Extreme, maximise, report
@@ -35,10 +38,12 @@ from mixlab.fitting.measurements import (
 )
 from mixlab.fitting.replicates import settings_note
 from mixlab.fitting.restrictions import reference_run, search_domain
+from mixlab.fitting.transforms import BoxCox
 from mixlab.fitting.weighing_error import well_outside
 from mixlab.problem.formulation import Formulation
 
 _LONGEST_FORMULA = 8192  # Excel's limit
+_LEAST_SHOWN = 1e-4  # a smaller p-value is shown only as being below this
 
 
 def fit(
@@ -92,7 +97,8 @@ def fit(
 class Fit(Immutable):
     """A fitted response surface, as `fit` returns it.
 
-    A figure that the runs cannot give is NaN, and `explain` says why.
+    A figure that the runs cannot give is NaN, and `explain` says why. Two fits are equal if they
+    were made in the same way from the same runs.
 
     Parameters
     ----------
@@ -132,7 +138,7 @@ class Fit(Immutable):
     rmse: float
     missing: tuple[Any, ...]
     internal: Regression  # the arrays that plots and goals work from; not part of the public API
-    _anova: pd.DataFrame
+    _anova: pd.DataFrame  # on the transform's working scale
     _warnings: tuple[str, ...]
     _steps: pd.DataFrame | None
     _reduced_by: str
@@ -150,17 +156,46 @@ class Fit(Immutable):
         self._set(response=response, blocks=blocks, transform=transform)
         self._set(missing=tuple(runs.missing.tolist()), _steps=None, _reduced_by="")
         self._solve(f, runs)
-        for message in self._warnings + (SATURATED,) * (not self.internal.solution.df):
+        for message in self._warnings:
             warn(message)
+        if not self.internal.solution.df:
+            warn(SATURATED)
 
     def _solve(self, f: Formulation, runs: Measurements) -> None:
         regression = regress(f, f.model, runs)
-        solution, groups = regression.solution, runs.groups
-        unused = settings_note(runs.others, solution.run_residuals, groups)
-        self._set(r2=solution.r2, r2_adj=solution.r2_adj, r2_pred=solution.r2_pred)
-        self._set(rmse=solution.variance**0.5, internal=regression)
-        self._set(formulation=f, _anova=anova_table(f, solution, groups))
-        self._set(_warnings=tuple(filter(None, [regression.aliasing, *runs.doubts, unused])))
+        solution = regression.solution
+        doubts = [regression.aliasing, *runs.doubts]
+        doubts.append(settings_note(runs.others, solution.run_residuals, runs.groups))
+        if isinstance(runs.transform, BoxCox) and not spans(f, f.model):
+            doubts.append(UNIT_MATTERS)
+        self._set(
+            formulation=f,
+            internal=regression,
+            r2=solution.r2,
+            r2_adj=solution.r2_adj,
+            r2_pred=solution.r2_pred,
+            rmse=regression.rmse,
+            _anova=anova_table(f, solution, runs.groups),
+            _warnings=tuple(filter(None, doubts)),
+        )
+
+    def _key(self) -> tuple[Any, ...]:
+        runs = self.internal.runs
+        numbers = [runs.coded, runs.observed, runs.order, runs.groups]
+        if runs.blocks is not None:
+            numbers.append(runs.blocks)
+        dropped = () if self._steps is None else tuple(self._steps["dropped"])
+        return (
+            self.formulation,
+            self.response,
+            self.blocks,
+            runs.transform.uncentred(),
+            (np.column_stack(numbers) + 0.0).tobytes(),  # adding 0 turns -0 into 0
+            tuple(map(str, runs.labels)),
+            tuple(map(str, self.missing)),
+            self._reduced_by,
+            dropped,
+        )
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -227,10 +262,11 @@ class Fit(Immutable):
         >>> ml.fit(*ml.cases.yarn(), "elongation").effects()["effect"].round(1).tolist()
         [1.2, -7.5, 1.1]
         """
-        f, direction = self.formulation, one_of(direction, ("cox", "piepel"), "direction")
+        f = self.formulation
+        direction = one_of(direction, ("cox", "piepel"), "direction")
         return component_effects(f, self.internal, reference_run(f, at), direction)
 
-    def equation(self, cells: Mapping[str, str] | Sequence[str] | None = None) -> str:
+    def equation(self, cells: Mapping[str, str] | Iterable[str] | None = None) -> str:
         """The prediction as a formula to paste into a spreadsheet.
 
         Parameters
@@ -242,7 +278,8 @@ class Fit(Immutable):
         Returns
         -------
         str
-            The formula, which gives the response on its own scale.
+            The formula, which gives the response on its own scale. It gives #N/A if the cell of
+            a text variable holds none of its levels.
 
         Examples
         --------
@@ -272,8 +309,9 @@ class Fit(Immutable):
         {'block': nan, 'residual': 0.73}
         """
         fit = self.internal.solution
-        block = np.nan if self.blocks is None else fit.eta * fit.variance
-        return pd.Series({"block": block, "residual": fit.variance}, name="variance")
+        residual = self.rmse * self.rmse
+        block = np.nan if self.blocks is None else fit.eta * residual
+        return pd.Series({"block": block, "residual": residual}, name="variance")
 
     def box_cox(self) -> pd.Series:
         """The power of the response that this model fits best, by profile likelihood.
@@ -319,12 +357,16 @@ class Fit(Immutable):
         >>> ml.fit(f, data, "y").reduce().formulation.model.terms
         ('x1', 'x2', 'x3', 'x1*x2', 'x1*x3')
         """
-        f, by, level = self.formulation, one_of(by, CRITERIA, "by"), _checked_level(level, 0.05)
+        f = self.formulation
+        by = one_of(by, CRITERIA, "by")
+        level = _checked_level(level, 0.05)
         if not self.internal.solution.df and by != "aicc":
             raise ValueError(f'With as many terms as runs there is no {CRITERIA[by]}. Use "aicc".')
         kept, steps = eliminate(f, self.internal, by, level)
-        reduced, terms = copy(self), np.array(f.model.terms)[kept].tolist()
-        Fit._solve(reduced, f if kept.all() else f.replace(model=terms), self.internal.runs)
+        if not kept.all():
+            f = f.replace(model=np.array(f.model.terms)[kept].tolist())
+        reduced = copy(self)
+        Fit._solve(reduced, f, self.internal.runs)
         Fit._set(reduced, _steps=steps, _reduced_by=CRITERIA[by])
         return reduced
 
@@ -365,7 +407,10 @@ class Fit(Immutable):
         >>> fit.anova["F"][["linear blending", "higher terms"]].round(2).tolist()
         [39.53, 32.32]
         """
-        return self._anova.copy()
+        table = self._anova.copy()
+        stretch = self.internal.runs.transform.stretch
+        table[["sum_sq", "mean_sq"]] *= stretch * stretch
+        return table
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -386,13 +431,19 @@ class Fit(Immutable):
         >>> fit.diagnostics.loc[1, ["observed", "fitted", "leverage"]].round(2).tolist()
         [11.0, 11.7, 0.5]
         """
-        fit, runs = self.internal.solution, self.internal.runs
+        fit = self.internal.solution
+        runs = self.internal.runs
         fitted = runs.transform.back(fit.tidy(runs.values - fit.run_residuals))
         residual = fit.run_residuals if self.transform is None else runs.observed - fitted
-        columns = {"observed": runs.observed, "fitted": fitted}
-        columns |= {"residual": residual, "studentized": fit.studentized}
-        columns |= {"leverage": fit.leverage, "cooks_distance": fit.cooks_distance}
-        return pd.DataFrame(columns, self.internal.runs.labels.copy())
+        columns = {
+            "observed": runs.observed,
+            "fitted": fitted,
+            "residual": residual,
+            "studentized": fit.studentized,
+            "leverage": fit.leverage,
+            "cooks_distance": fit.cooks_distance,
+        }
+        return pd.DataFrame(columns, runs.labels.copy())
 
     def predict(self, x: Blends) -> Any:
         """The predicted response. A warning names any blend well outside the region.
@@ -442,8 +493,10 @@ class Fit(Immutable):
         >>> fit.intervals([1, 0, 0]).loc[0, ["mean_lower", "mean_upper"]].round(1).tolist()
         [10.3, 13.1]
         """
-        level, (runs, labels) = _checked_level(level, 0.95), self._blends(x)
-        runs, fit = runs.reshape(-1, runs.shape[-1]), self.internal
+        level = _checked_level(level, 0.95)
+        runs, labels = self._blends(x)
+        runs = runs.reshape(-1, runs.shape[-1])
+        fit = self.internal
         columns = {"prediction": fit.predict(runs), "std_error": fit.std_error(runs)}
         for name in "mean", "run":
             lower, upper = fit.interval(runs, level, new_run=name == "run")
@@ -454,7 +507,8 @@ class Fit(Immutable):
         """The blend, and the process settings, with the largest or the smallest prediction.
 
         It lies in the region, and on the weighing grid if there is one. A warning says if it is far
-        from every run. For a target value or for several responses, see `mixlab.best_blend`.
+        from every run, or if its prediction passes 0, 1 or 100 where no run did. For a target value
+        or for several responses, see `mixlab.best_blend`.
 
         Parameters
         ----------
@@ -476,11 +530,12 @@ class Fit(Immutable):
         {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38}
         """
         one_of(aim, ("max", "min"), "aim (for a target, use ml.best_blend with a Goal)")
-        f, sign = (
-            self.formulation,
-            1 if (aim == "max") == self.internal.runs.transform.rising else -1,
-        )
-        x = maximise(domain := search_domain(f, hold), Extreme(self.internal, sign))
+        f = self.formulation
+        sign = 1 if aim == "max" else -1
+        if not self.internal.runs.transform.rising:
+            sign = -sign
+        domain = search_domain(f, hold)
+        x = maximise(domain, Extreme(self.internal, sign))
         return report(f, domain, x, {self.response: self.internal})
 
     def explain(self) -> Findings:
@@ -501,13 +556,17 @@ class Fit(Immutable):
         return Findings(self._notes())
 
     def _notes(self) -> Iterator[str]:
-        f, runs, solution = self.formulation, self.internal.runs, self.internal.solution
+        f = self.formulation
+        runs = self.internal.runs
+        solution = self.internal.solution
         yield from self._warnings
         if self.missing:
             yield missing_note(runs.missing, self.response)
-        if (outside := well_outside(f, runs.coded)).any():
+        outside = well_outside(f, runs.coded)
+        if outside.any():
             yield f"Well outside the region, but used: {run_names(runs.labels[outside])}."
-        if dropped := f.model.dropped_note():
+        dropped = f.model.dropped_note()
+        if dropped:
             yield dropped
         if not spans(f, f.model):
             yield NO_CONSTANT
@@ -515,8 +574,8 @@ class Fit(Immutable):
             yield SELECTED
         if self.blocks is not None and solution.sse and not solution.eta:
             yield NO_BLOCK_VARIANCE
-        near, has_settings = runs.near_replicates, bool(f.process)
-        yield from error_notes(solution, self._anova, runs.labels, near, has_settings)
+        yield from scale_notes(self.internal)
+        yield from error_notes(self.internal, self._anova)
 
     def _blends(self, x: Blends) -> tuple[Array, pd.Index]:
         f = self.formulation
@@ -528,28 +587,29 @@ class Fit(Immutable):
             warn(f"Well outside the region, where the model may mislead: {which}.")
         return blends, labels
 
-    def _parts(self) -> list[Any]:
+    def _sections(self) -> list[Any]:
         figures = {"R²": self.r2, "adjusted R²": self.r2_adj, "predicted R²": self.r2_pred}
         known = [f"{name} {value:.4f}" for name, value in figures.items() if np.isfinite(value)]
-        known += [f"RMSE {self.rmse:.4g}"] if np.isfinite(self.rmse) else []
-        runs, model = self.internal.runs, self.formulation.model.summary()
+        if np.isfinite(self.rmse):
+            known.append(f"RMSE {self.rmse:.4g}")
+        runs = self.internal.runs
+        model = self.formulation.model.summary()
         title = f"Fit of {runs.transform.label(self.response)}: {model}, {len(runs.values)} runs"
         if runs.blocks is not None:
             title += f" in {runs.blocks.max() + 1} blocks"
-            known.append(
-                f"standard deviation of blocks {self.variance_components['block'] ** 0.5:.4g}"
-            )
-        parts = [title, ", ".join(known), _shown(self.coefficients), _shown(self._anova)]
+            between = self.variance_components["block"] ** 0.5
+            known.append(f"standard deviation of blocks {between:.4g}")
+        parts = [title, ", ".join(known), _shown(self.coefficients), _shown(self.anova)]
         if self._steps is not None:
             steps = _shown(self._steps.set_index("dropped").rename({"": "(none)"}))
             parts += [f"Terms dropped by {self._reduced_by}, in turn:", steps]
         return [*parts, *self._notes()]
 
     def __repr__(self) -> str:
-        return "\n\n".join(p if isinstance(p, str) else p.to_string() for p in self._parts())
+        return "\n\n".join(p if isinstance(p, str) else p.to_string() for p in self._sections())
 
     def _repr_html_(self) -> str:
-        return html_card(*self._parts())
+        return html_card(*self._sections())
 
 
 def _checked_level(level: Any, usual: float) -> float:
@@ -561,7 +621,11 @@ def _checked_level(level: Any, usual: float) -> float:
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text, with blanks where a figure does not apply."""
     shown = table.map(lambda value: "" if np.isnan(value) else f"{value:.5g}")
-    shown["p_value"] = [
-        "" if np.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}" for p in table["p_value"]
-    ]
+    shown["p_value"] = [_shown_p_value(p) for p in table["p_value"]]
     return shown.rename_axis(index=None)
+
+
+def _shown_p_value(p: float) -> str:
+    if np.isnan(p):
+        return ""
+    return f"<{_LEAST_SHOWN:.4f}" if p < _LEAST_SHOWN else f"{p:.4f}"

@@ -14,6 +14,7 @@ from mixlab.common.dust import without_dust
 from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.plausibility import impossible_note
 from mixlab.fitting.restrictions import with_levels, with_settings
 from mixlab.fitting.walls import exact_amounts, grid_neighbours
 from mixlab.problem.domain import Domain
@@ -65,7 +66,7 @@ class Extreme:
 
 
 def report(f: Formulation, domain: Domain, x: Array, fits: Mapping[str, Regression]) -> pd.Series:
-    """The amounts and settings of a best run, and each response there. Warns if no run is near."""
+    """The amounts and settings of a best run, and each response there. Warns of doubtful ones."""
     far = {}
     for response, fit in fits.items():
         solution, rows = fit.solution, fit.model.matrix(np.r_[[x], fit.runs.coded])
@@ -79,9 +80,11 @@ def report(f: Formulation, domain: Domain, x: Array, fits: Mapping[str, Regressi
             "any run. Make a run there to confirm it, or narrow the region to the runs."
         )
     predicted = without_dust(np.array([fit.predict(x) for fit in fits.values()]))
-    for response, value in zip(fits, predicted, strict=True):
-        if np.isinf(value):
-            warn(f"The model leaves the scale of its transform here, so {response!r} has no limit.")
+    for response, fit in fits.items():
+        working = fit.solution.tidy(fit.at(x))
+        note = impossible_note(response, fit.runs.observed, fit.runs.transform, working)
+        if note:
+            warn(note)
     amounts = exact_amounts(domain, f.region.units, x)
     settings = [z[0] for z in f.domain.process.decode(x[None, domain.q :]).values()]
     return pd.Series([*amounts, *settings, *predicted], [*f.names, *fits], name="best blend")

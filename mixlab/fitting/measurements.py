@@ -10,7 +10,8 @@ from mixlab.common.checks import whole_number
 from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array, Blends
 from mixlab.design.blocking import block_numbers
-from mixlab.fitting.replicates import replicate_groups, varying_blocks
+from mixlab.fitting.plausibility import yes_no_note
+from mixlab.fitting.replicates import readings_note, replicate_groups, varying_blocks
 from mixlab.fitting.transforms import Transform, read_transform
 from mixlab.fitting.weighing_error import amount_error
 from mixlab.geometry.region import Region
@@ -40,11 +41,11 @@ class Measurements:
     blocks: Array | None  # numbered from 0
     observed: Array
     transform: Transform
-    values: Array  # the observed responses on the fitted scale
+    values: Array  # the observed responses on the transform's working scale
     order: Array  # when each run was made
     others: pd.DataFrame  # the columns that the fit does not use
     missing: pd.Index
-    doubts: tuple[str, ...]  # warnings about the blocks
+    doubts: tuple[str, ...]  # warnings about the blocks, the replicates and the response
 
 
 def read_measurements(
@@ -61,8 +62,11 @@ def read_measurements(
     others = pd.DataFrame(data).drop(columns=[*f.names, response])
     order, others = _run_order(others, data.attrs.get("order"))[~absent], others[~absent]
     missing, table, observed = table.index[absent], table[~absent], observed[~absent]
-    values, amounts = scale.forward(observed), _amounts(table[list(region.names)])
-    if (undefined := ~np.isfinite(values)).any():
+    scale = scale.centred_on(observed)
+    values = scale.forward(observed)
+    amounts = _amounts(table[list(region.names)])
+    undefined = ~np.isfinite(values)
+    if undefined.any():
         raise ValueError(
             f"{scale.label(response)} needs responses that are {scale.needs()}, unlike those of "
             f"{run_names(table.index[undefined])}. Choose another transform, or check them."
@@ -75,7 +79,7 @@ def read_measurements(
     shares = amounts / sums[:, None]
     proportions = _onto_flat(region, shares, table.index)
     printed = _as_printed(amounts) if proportions is shares else None
-    blends, near = replicate_groups(f, proportions)
+    blends, near = replicate_groups(f, proportions, sums)
     levels = {"The blend": blends}
     levels |= {
         repr(n): pd.factorize(z.round(6))[0] for n, z in zip(f.process, settings, strict=True)
@@ -86,6 +90,8 @@ def read_measurements(
         numbers, doubts = None, _unused_blocks(others[named])
     else:
         named, (numbers, doubts) = [blocks], _read_blocks(f, table[blocks], levels)
+    doubts.append(readings_note(table.index, others, groups, numbers))
+    doubts.append(yes_no_note(response, observed))
     return Measurements(
         table.index,
         proportions,
@@ -101,7 +107,7 @@ def read_measurements(
         order,
         others.drop(columns=named, errors="ignore"),
         missing,
-        tuple(doubts),
+        tuple(filter(None, doubts)),
     )
 
 

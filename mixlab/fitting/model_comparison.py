@@ -9,11 +9,13 @@ import pandas as pd
 from mixlab.common.errors import LimitError, warn
 from mixlab.fitting.linear.aliasing import NotEstimable, spans
 from mixlab.fitting.linear.anova import difference, f_test, split_residual
-from mixlab.fitting.linear.blocks import TooFewBlocks
+from mixlab.fitting.linear.blocks import TooFewBlocks, solve
+from mixlab.fitting.linear.diagnostics import UNIT_MATTERS
 from mixlab.fitting.linear.least_squares import Test
-from mixlab.fitting.linear.regression import regress
+from mixlab.fitting.linear.regression import Regression, regress
 from mixlab.fitting.measurements import read_measurements
 from mixlab.fitting.replicates import settings_note
+from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 from mixlab.problem.terms import ORDERS, PROCESS_MODELS, QUARTIC_ORDERS
@@ -64,7 +66,8 @@ def compare_models(
     """
     runs = read_measurements(f, data, response, blocks, transform)
     rows: dict[str, list[Any]] = {}
-    above, error_above = None, None
+    doubts = list(runs.doubts)
+    above = None
     for label, model in _orders(f) if models is None else _chosen(f, models):
         optional = models is None and bool(rows)
         try:
@@ -77,23 +80,38 @@ def compare_models(
             if optional:
                 break
             warn(regression.aliasing)
-        fit, test = regression.solution, Test()
-        error, nested = (fit.df, fit.sse), spans(f, model, above)
-        if nested and blocks is None:
-            test = f_test(difference(error_above or (len(runs.values) - 1, fit.sst), error), error)
-        elif nested:
-            smaller = above.matrix(runs.coded) if above else np.ones((len(runs.values), 1))
-            added = fit.added(smaller, model.matrix(runs.coded))
-            test = fit.test(added) if added.size else test
-        figures = [len(model.terms), fit.variance**0.5, fit.r2, fit.r2_adj, fit.r2_pred]
+        if isinstance(runs.transform, BoxCox) and not spans(f, model):
+            doubts.append(f"In the model {label!r}: {UNIT_MATTERS}")
+        fit = regression.solution
+        test = _test_of_added_terms(f, regression, above)
+        figures = [len(model.terms), regression.rmse, fit.r2, fit.r2_adj, fit.r2_pred]
         lack_of_fit = f_test(*split_residual(fit, runs.groups))
         rows[label] = [*figures, test.F, test.p_value, lack_of_fit.p_value]
-        above, error_above = model, error
-    for note in filter(
-        None, [*runs.doubts, settings_note(runs.others, fit.run_residuals, runs.groups)]
-    ):
+        above = regression
+    doubts.append(settings_note(runs.others, fit.run_residuals, runs.groups))
+    for note in filter(None, doubts):
         warn(note)
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
+
+
+def _test_of_added_terms(f: Formulation, larger: Regression, smaller: Regression | None) -> Test:
+    """Test what a model adds to one that it contains, or else to the mean."""
+    if not spans(f, larger.model, smaller.model if smaller else None):
+        return Test()
+    fit = larger.solution
+    runs = larger.runs
+    n = len(runs.values)
+    if smaller and smaller.runs.transform != runs.transform:
+        # The smaller model has no constant, so the two can be compared only on the fitted scale.
+        runs = smaller.runs
+        fit = solve(larger.model.matrix(runs.coded), runs.values, runs.blocks)
+    if runs.blocks is None:
+        before = (smaller.solution.df, smaller.solution.sse) if smaller else (n - 1, fit.sst)
+        after = fit.df, fit.sse
+        return f_test(difference(before, after), after)
+    matrix = smaller.model.matrix(runs.coded) if smaller else np.ones((n, 1))
+    added = fit.added(matrix, larger.model.matrix(runs.coded))
+    return fit.test(added) if added.size else Test()
 
 
 def _orders(f: Formulation) -> Iterator[tuple[str, Model]]:
@@ -109,11 +127,13 @@ def _orders(f: Formulation) -> Iterator[tuple[str, Model]]:
 
 
 def _chosen(f: Formulation, models: Any) -> list[tuple[str, Model]]:
+    if isinstance(models, pd.Series) and models.index.inferred_type == "string":
+        models = models.to_dict()
     if not isinstance(models, Mapping):
         listed = list(models) if isinstance(models, Iterable) else []
         if not all(isinstance(order, str) and order in _NAMED for order in listed):
             listed = []
-        models = {order: order for order in listed}
+        models = {str(order): str(order) for order in listed}
     if not models:
         raise ValueError(
             'models must be a list of orders, such as ["linear", "quadratic"], or a dict such as '
@@ -124,6 +144,8 @@ def _chosen(f: Formulation, models: Any) -> list[tuple[str, Model]]:
 
 def _model(f: Formulation, spec: Any) -> Model:
     process_model = f.process_model
+    if isinstance(spec, Iterable) and not isinstance(spec, str | Mapping):
+        spec = list(spec)
     match spec:
         case str() if spec in PROCESS_MODELS:
             if not f.process or not isinstance(f.model.spec, str):
@@ -131,7 +153,9 @@ def _model(f: Formulation, spec: Any) -> Model:
                     f"To compare the process model {spec!r}, give a formulation with process "
                     'variables and a named order, such as "quadratic".'
                 )
-            spec, process_model = f.model.spec, spec
+            process_model = spec
+            spec = f.model.spec
         case (str(order), str(kind)) if order in _NAMED and kind in PROCESS_MODELS:
-            spec, process_model = order, kind
+            spec = order
+            process_model = kind
     return Model(f.region, spec, f.domain.process, process_model)

@@ -10,50 +10,96 @@ from mixlab.common.errors import listing
 from mixlab.common.typing import Array
 from mixlab.fitting.weighing_error import weighing_allowance
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.replicates import first_copies
+from mixlab.problem.replicates import first_copies, pure_error_df
 
 _BOOKKEEPING = re.compile(
     r"(run|std|standard)?[\W_]*(order|no|number|id)?\W*|(note|comment|remark)s?", re.IGNORECASE
 )
-_BLOCK = 1000
-_MOST_LEVELS = 8
-_LEVEL, _EXPLAINED = 0.005, 0.25  # a setting's p-value, and its share of pure error
+_BATCH_LABEL = re.compile(r"\s*(run|batch|sample)[\W_]*(no|nr|number|id)?\W*", re.IGNORECASE)
+_LONG_TABLE = 1000  # rows; the neighbour search takes this many at once
+_MOST_LEADERS = 5 * _LONG_TABLE  # among more groups, a second search would be slow
+_REACH = 2.1  # in allowances; a run is within 1 of its leader, and that within 1 of the next
+_PURE = 1 - 1e-9  # a larger proportion is a pure component
+_SAME_SUM = 1e-6  # batches whose sizes differ by a smaller share were not weighed separately
+_ON_GRID = 1e-6  # in steps
+_APART = 2  # a cluster is this many times farther from any other run than it is wide
+_MOST_LEVELS = 8  # a column with more values is a measurement, not a setting
+_LEVEL = 0.005  # the p-value for a warning; it is strict because many columns may be tried
+_EXPLAINED = 0.25  # a setting that explains less of the pure error does little harm
+_WITHIN_SHARE = 0.25  # a column with less of its variance within replicates follows the blend
+_ROUNDING = 1e-9  # of a number of size 1
+_ROUNDED_SQUARES = 1e-20  # the share of a sum of squares that rounding can leave
 
 
-def replicate_groups(f: Formulation, x: Array) -> tuple[Array, bool]:
+def replicate_groups(f: Formulation, x: Array, sums: Array) -> tuple[Array, bool]:
     """Number the blends from 0, and say whether "the same blend" had to mean "nearly the same".
 
-    Amounts as weighed never repeat exactly, except in pure components. So unless mixtures are
-    repeated, runs that differ by no more than weighing error count as replicates.
+    Amounts as weighed rarely repeat exactly, so runs that differ by no more than weighing error
+    count as replicates. Mixtures that do repeat exactly show that some rows hold planned amounts,
+    which may be close by intent. Close runs then need some sign of having been weighed.
+
+    `x` holds each run's proportions, and `sums` the size of its batch.
     """
     # The neighbour search is slow among many equal rows, so it sees each only once.
     _, first, copy_of = np.unique(x.round(12), axis=0, return_index=True, return_inverse=True)
-    distinct, copy_of = x[np.sort(first)], np.argsort(np.argsort(first))[copy_of.ravel()]
+    distinct = x[np.sort(first)]
+    copy_of = np.argsort(np.argsort(first))[copy_of.ravel()]
     exact = pd.factorize(first_copies(distinct, f.region.polytope.spans)[copy_of])[0]
-    repeated = np.sum((np.bincount(exact)[exact] > 1) & (x.max(axis=1) < 1 - 1e-9))
-    if repeated > (len(x) / 2 if len(x) > _BLOCK else 0):  # in a long table some agree by chance
-        return exact, False
-    near = pd.factorize(_near_copies(distinct / weighing_allowance(f))[copy_of])[0]
-    return near, not np.array_equal(near, exact)
+    groups = pd.factorize(_near_copies(distinct / weighing_allowance(f))[copy_of])[0]
+    repeated = np.sum((np.bincount(exact)[exact] > 1) & (x.max(axis=1) < _PURE))
+    by_chance = len(x) / 2 if len(x) > _LONG_TABLE else 0
+    if repeated > by_chance and not np.array_equal(groups, exact):
+        weighed = _look_weighed(f, x, sums, groups)
+        groups = pd.factorize(np.where(weighed[groups], groups, len(x) + exact))[0]
+    return groups, not np.array_equal(groups, exact)
+
+
+def _look_weighed(f: Formulation, x: Array, sums: Array, groups: Array) -> Array:
+    """For each group of close runs, whether they look like weighings of one planned blend.
+
+    They do if their sums differ. If not, they must form a cluster, and one must be off the grid.
+    """
+    from scipy.spatial import KDTree
+
+    sums_differ = _ranges(sums, groups)[:, 0] > _SAME_SUM * np.median(sums)
+    scaled = x / (f.region.polytope.spans + _ROUNDING)
+    widths = _ranges(scaled, groups).max(axis=1)
+    centres = pd.DataFrame(scaled).groupby(groups).mean().to_numpy()
+    clustered = np.ones(len(centres), bool)
+    wide = widths > 0
+    gaps = KDTree(centres).query(centres[wide], k=2, p=np.inf)[0][:, 1]
+    # The centres of two groups are farther apart than their nearest runs, by about one width.
+    clustered[wide] = gaps > (_APART + 1) * widths[wide]
+    if f.domain.grid is not None:
+        steps = x / f.domain.grid.step
+        off_grid = (np.abs(steps - np.rint(steps)) > _ON_GRID).any(axis=1)
+        clustered &= np.bincount(groups, off_grid) > 0
+    return sums_differ | clustered
+
+
+def _ranges(values: Array, groups: Array) -> Array:
+    """The largest less the smallest of (n, ...) values in each group, as a (groups, k) array."""
+    grouped = pd.DataFrame(values).groupby(groups)
+    return (grouped.max() - grouped.min()).to_numpy()
 
 
 def _near_copies(x: Array) -> Array:
     """For each row, a label that it shares with the rows within about 1 of it in every column.
 
     Among many components a neighbour search takes quadratic time. So a long table is searched in
-    blocks of nearby rows, and then once more among the groups found, if those are few.
+    chunks of nearby rows, and then once more among the groups found, if those are few.
     """
     from scipy.spatial import KDTree
 
     def leaders_of(rows: Array) -> Array:
         return rows[np.unique(first_copies(x[rows], np.ones(x.shape[1]), 1))]
 
-    blocks = np.array_split(KDTree(x).indices, len(x) // _BLOCK + 1)
-    leaders = np.sort(np.concatenate([leaders_of(np.sort(block)) for block in blocks]))
-    if len(blocks) > 1 and len(leaders) <= 5 * _BLOCK:
+    chunks = np.array_split(KDTree(x).indices, len(x) // _LONG_TABLE + 1)
+    leaders = np.sort(np.concatenate([leaders_of(np.sort(chunk)) for chunk in chunks]))
+    if len(chunks) > 1 and len(leaders) <= _MOST_LEADERS:
         leaders = leaders_of(leaders)
     # A run within reach of two blends belongs to the nearer.
-    return KDTree(x[leaders]).query(x, p=np.inf, distance_upper_bound=2.1)[1]
+    return KDTree(x[leaders]).query(x, p=np.inf, distance_upper_bound=_REACH)[1]
 
 
 def within_groups(values: Array, groups: Array) -> Array:
@@ -62,18 +108,18 @@ def within_groups(values: Array, groups: Array) -> Array:
     return (table - table.groupby(groups).transform("mean")).to_numpy()
 
 
-def within_groups_and_blocks(values: Array, groups: Array, blocks: Array) -> tuple[int, Array]:
-    """What is left of the values when each group and each block has an effect; its df first."""
-    from scipy.sparse import csgraph, csr_array, linalg
+def within_groups_and_blocks(values: Array, groups: Array, blocks: Array) -> Array:
+    """What is left of the values when each group and each block has an effect."""
+    from scipy.sparse import csr_array, linalg
 
-    n, columns = len(values), np.r_[groups, groups.max() + 1 + blocks]
-    effects = csr_array((np.bincount(columns)[columns] ** -0.5, (np.tile(range(n), 2), columns)))
-    df = n - effects.shape[1] + csgraph.connected_components(effects.T @ effects)[0]
-    if not df:
-        return 0, np.zeros(n)
-    return df, values - effects @ linalg.lsmr(effects, values, atol=1e-14, btol=1e-14, maxiter=999)[
-        0
-    ]
+    size = np.abs(values).max()
+    if not size:
+        return values
+    rows = np.tile(np.arange(len(values)), 2)
+    columns = np.r_[groups, groups.max() + 1 + blocks]
+    indicators = csr_array((np.bincount(columns)[columns] ** -0.5, (rows, columns)))
+    effects = linalg.lsmr(indicators, values / size, atol=1e-14, btol=1e-14, maxiter=999)[0]
+    return values - size * (indicators @ effects)
 
 
 def varying_blocks(settings: Array, blocks: Array) -> Array:
@@ -83,12 +129,55 @@ def varying_blocks(settings: Array, blocks: Array) -> Array:
     """
     sizes = np.bincount(blocks)
     varies = pd.Series(settings).groupby(blocks).nunique().to_numpy() > 1
-    tried, held = np.sum(sizes > 1), np.sum(~varies & (sizes > 1))
+    tried = np.sum(sizes > 1)
+    held = np.sum(~varies & (sizes > 1))
     if not tried / 2 < held < tried:
         return np.empty(0, int)
     distinct, counts = np.unique(sizes[sizes > 1], return_counts=True)
-    chance = np.sum((np.bincount(settings)[:, None] / len(settings)) ** distinct @ counts) / tried
+    shares = np.bincount(settings)[:, None] / len(settings)
+    chance = np.sum(shares**distinct @ counts) / tried
     return np.flatnonzero(varies & (bdtrc(held - 1, tried, chance) < _LEVEL))
+
+
+def readings_note(
+    labels: pd.Index, others: pd.DataFrame, groups: Array, blocks: Array | None
+) -> str:
+    """A sentence if rows share the label of one batch, and so are no replicates; else ""."""
+    columns = [(labels.name, labels.to_series()), *others.items()]
+    for name, column in columns:
+        if not _BATCH_LABEL.fullmatch(str(name)) or not _labels_readings(column, groups, blocks):
+            continue
+        advice = "Average each batch's readings"
+        if blocks is None:
+            advice += f", or pass blocks={name!r}"
+            if name not in others:
+                advice += " with data.reset_index()"
+        return (
+            f"Several rows have the same {name!r} and the same blend, like repeated readings of "
+            "one batch. The fit takes them for replicates, so its errors are too small and it "
+            f"finds effects that are not there. {advice}. If the rows are separate batches, give "
+            "each its own label."
+        )
+    return ""
+
+
+def _labels_readings(column: pd.Series, groups: Array, blocks: Array | None) -> bool:
+    """Whether most labels that repeat within a block stay with one blend and its settings.
+
+    A lot of raw material, or a run number that starts again in a second round, does not.
+    """
+    rows = pd.DataFrame({"label": column.astype(str).to_numpy(), "group": groups})
+    rows["block"] = 0 if blocks is None else blocks
+    rows = rows[_filled(column)]
+    if blocks is not None and (rows.groupby("block")["label"].nunique() == 1).all():
+        return False  # the blocks are the batches already
+    batches = rows.groupby(["block", "label"])["group"].agg(["size", "nunique"])
+    blends = batches.loc[batches["size"] > 1, "nunique"]
+    return bool(2 * np.sum(blends == 1) > len(blends))
+
+
+def _filled(column: pd.Series) -> Array:
+    return (column.notna() & column.astype(str).str.strip().ne("")).to_numpy()
 
 
 def settings_note(others: pd.DataFrame, residuals: Array, groups: Array) -> str:
@@ -115,25 +204,31 @@ def _is_setting(column: pd.Series, residuals: Array, groups: Array) -> bool:
 
     Another response or a run number has many values. A rating has few, but follows the blend.
     """
-    filled = (column.notna() & column.astype(str).str.strip().ne("")).to_numpy()
-    column, residuals, groups = column[filled], residuals[filled], groups[filled]
+    filled = _filled(column)
+    column = column[filled]
+    residuals = residuals[filled]
+    groups = groups[filled]
     codes, levels = pd.factorize(column.astype(str).str.strip().str.casefold())
     if not 2 <= len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
         return False
-    if column.dtype.kind in "fiu" and np.isfinite(z := column.to_numpy(float)).all():
-        z = (z - z.mean()) / z.std()
+    if column.dtype.kind in "fiu" and np.isfinite(column.to_numpy(float)).all():
+        numbers = column.to_numpy(float)
+        z = (numbers - numbers.mean()) / numbers.std()
         effects = np.c_[z, z**2]
     else:
         effects = np.eye(len(levels))[codes]
-    varying, scatter = within_groups(effects, groups), within_groups(residuals, groups)
-    changes = len(np.unique(groups[np.abs(varying).max(axis=1) > 1e-9]))
-    if np.sum(varying**2) < 0.25 * len(codes) * effects.var(axis=0).sum() or (
-        changes < 2 and np.bincount(codes).min() < 2  # one odd run, and a remark about it
-    ):
+    varying = within_groups(effects, groups)
+    if np.sum(varying**2) < _WITHIN_SHARE * len(codes) * effects.var(axis=0).sum():
         return False
-    slopes, _, rank, _ = np.linalg.lstsq(varying, scatter, rcond=1e-9)
-    pure, left = np.sum(scatter**2), np.sum((scatter - varying @ slopes) ** 2)
-    df = len(groups) - len(np.unique(groups)) - rank
-    if df < 1 or pure - left <= _EXPLAINED * pure + 1e-20 * np.sum(residuals**2):
+    changes = len(np.unique(groups[np.abs(varying).max(axis=1) > _ROUNDING]))
+    if changes < 2 and np.bincount(codes).min() < 2:
+        return False  # one odd run, and a remark about it
+    scatter = within_groups(residuals, groups)
+    slopes, _, rank, _ = np.linalg.lstsq(varying, scatter, rcond=_ROUNDING)
+    pure = np.sum(scatter**2)
+    left = np.sum((scatter - varying @ slopes) ** 2)
+    df = pure_error_df(groups) - rank
+    if df < 1 or pure - left <= _EXPLAINED * pure + _ROUNDED_SQUARES * np.sum(residuals**2):
         return False
-    return bool(fdtrc(rank, df, (pure - left) / rank / max(left / df, 1e-20 * pure)) < _LEVEL)
+    f_ratio = (pure - left) / rank / max(left / df, _ROUNDED_SQUARES * pure)
+    return bool(fdtrc(rank, df, f_ratio) < _LEVEL)

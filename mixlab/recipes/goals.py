@@ -14,7 +14,8 @@ from mixlab.common.typing import Array
 from mixlab.fitting.fit import Fit
 from mixlab.fitting.maximise import Extreme, Surface, maximise, report
 from mixlab.fitting.restrictions import search_domain
-from mixlab.geometry.text.parsing import parse_constraint
+from mixlab.geometry.choices.rules import is_rule
+from mixlab.geometry.text.parsing import Relation, parse_constraint
 from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, LogDesirability, OneSided
@@ -165,7 +166,8 @@ def best_blend(
     """The blend with the largest overall desirability: the goals' weighted geometric mean.
 
     D = (Π dᵢ^wᵢ)^(1 / Σ wᵢ), after Derringer and Suich. The blend lies in the region, and on the
-    weighing grid if there is one. A warning says if it is far from every run.
+    weighing grid if there is one. A warning says if it is far from every run, or if a prediction
+    there passes 0, 1 or 100 where no run did.
 
     Parameters
     ----------
@@ -196,11 +198,16 @@ def best_blend(
     {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38, 'desirability': 0.74}
     """
     goals = checked_goals(goals)
-    f, fits = first_fit(goals).formulation, {g.name: g.fit.internal for g in goals if g.fit}
+    f = first_fit(goals).formulation
+    fits = {goal.name: goal.fit.internal for goal in goals if goal.fit}
     texts = listed([] if constraints is None else constraints, "constraints", _MOST_CONSTRAINTS)
-    limits = {text: _limits_on_settings(f, text) for text in texts}
-    domain = search_domain(f, hold, [text for text in texts if not limits[text]])
-    limits = {text: sides for text, sides in limits.items() if sides}
+    relations = {text: _relations_with_settings(f, text) for text in texts}
+    domain = search_domain(f, hold, [text for text in texts if not relations[text]])
+    limits = {
+        text: [_as_limit(f, domain, relation) for relation in relations[text]]
+        for text in texts
+        if relations[text]
+    }
     limits |= _limits_on_errors(goals, max_std_error)
     objective = _objective(goals, [side for sides in limits.values() for side in sides])
     x = maximise(domain, objective)
@@ -219,30 +226,57 @@ def best_blend(
     return best
 
 
-def _limits_on_settings(f: Formulation, text: str) -> list[OneSided]:
-    """A constraint that names a process variable, as plain limits; for any other, none."""
+def _relations_with_settings(f: Formulation, text: str) -> list[Relation]:
+    """The comparisons in a constraint that names a process variable; for any other, none."""
     if not isinstance(text, str):
         raise ValueError(f'A constraint is text such as "resin <= 55", not {text!r}.')
-    if not any(name in text for name in f.process):
+    if is_rule(text) or not any(name in text for name in f.process):
         return []
     relations = parse_constraint(text, f.names)
-    if not any(relation.form[len(f.region.names) : -1].any() for relation in relations):
+    forms = [relation.form for relation in relations]
+    forms += [relation.denominator for relation in relations if relation.denominator is not None]
+    if not any(form[len(f.region.names) : -1].any() for form in forms):
         return []
     if any(relation.equality for relation in relations):
         raise ValueError(
             f"The constraint {text!r} is an equality with a process variable. Use <= or >=, or fix "
             "the setting with hold=."
         )
-    excesses = [Linear.of(f, relation.form) for relation in relations]
-    return [OneSided(x, 0, -float(np.abs(x.slopes) @ f.domain.spans or 1), 0) for x in excesses]
+    return relations
+
+
+def _as_limit(f: Formulation, domain: Domain, relation: Relation) -> OneSided:
+    """A comparison as a plain limit. Multiplying out a negative denominator turns it round."""
+    form = relation.form
+    if relation.denominator is not None:
+        denominator = Linear.of(f, relation.denominator)
+        least, most = (float(denominator.at(x)) for x in _extreme_runs(domain, denominator))
+        zero = ON_LIMIT * (most - least)
+        if (least < -zero and most > zero) or least == most == 0:
+            raise ValueError(
+                f"Cannot use the constraint {relation.text!r}: its denominator runs from "
+                f"{least:.5g} to {most:.5g}, so it has no one sign. Multiply it out, or fix the "
+                "setting with hold=."
+            )
+        if least < -zero:
+            form = -form
+    excess = Linear.of(f, form)
+    spread = float(np.abs(excess.slopes) @ f.domain.spans) or 1
+    return OneSided(excess, zero=0, one=-spread, weight=0)
+
+
+def _extreme_runs(domain: Domain, surface: Surface) -> tuple[Array, Array]:
+    """The runs where a surface is lowest, and highest."""
+    return maximise(domain, Extreme(surface, -1)), maximise(domain, Extreme(surface, 1))
 
 
 def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSided]]:
     """`max_std_error` as plain limits, each under its wording."""
-    fits, limits = {goal.name: goal.fit.internal for goal in goals if goal.fit}, {}
-    by_name = (
-        most if isinstance(most, Mapping) else dict.fromkeys([] if most is None else fits, most)
-    )
+    if most is None:
+        return {}
+    fits = {goal.name: goal.fit.internal for goal in goals if goal.fit}
+    by_name = most if isinstance(most, Mapping | pd.Series) else dict.fromkeys(fits, most)
+    limits = {}
     for name, size in by_name.items():
         if name not in fits:
             raise ValueError(f"max_std_error names {name!r}, but the fits are of {listing(fits)}.")
@@ -294,7 +328,7 @@ def checked_goals(goals: Any) -> list[Goal]:
                 "process variables or steps. Fit both with one formulation; only the model may "
                 "differ."
             )
-        if fits.setdefault(fit.response, fit) is not fit:
+        if fits.setdefault(fit.response, fit) != fit:
             raise ValueError(
                 f"Two different fits are of {fit.response!r}. Keep one, or rename one."
             )
@@ -345,7 +379,7 @@ def _why_none(
     for goal in goals:
         surface = surface_of(f, goal)
         value = goal.fit.internal.predict if goal.fit else surface.at
-        least, most = (float(value(maximise(domain, Extreme(surface, sign)))) for sign in (-1, 1))
+        least, most = (float(value(x)) for x in _extreme_runs(domain, surface))
         middle = (max(goal.lower, least) + min(goal.upper, most)) / 2
         if not goal.desirability([least, np.clip(middle, least, most), most]).any():
             return (

@@ -14,6 +14,7 @@ from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 
 _DEPENDENT = 1e-11  # relative size below which a column adds nothing to those before it
+_INVOLVED = 1e-6  # a column with a smaller weight takes no part in a combination
 _NOISE_SHARE = 0.5  # of a polynomial's size at the runs, which error in the amounts could explain
 _UNSEEN = 30  # how many times larger it must also be over the region than at the runs
 _MOST_ERROR = 0.006  # of a range; larger errors spread the runs enough to inform the fit
@@ -98,13 +99,31 @@ def _too_few_blends(region: Region, runs: Measurements, terms: int) -> bool:
     return bool(np.sqrt(np.mean(scatter**2) * n / (n - blends)) < _TIGHT)
 
 
-def spans(f: Formulation, model: Model, other: Model | None = None, terms: Any = ...) -> bool:
-    """Whether the model's `terms` can match every surface of another model, or else a constant."""
+def _test_points(f: Formulation, model: Model) -> Array:
+    """Enough scattered runs that surfaces of the model which agree there agree everywhere."""
     levels = sum(len(variable.levels) for variable in model.process)
     count = (2 + levels) * len(model.terms) + 20 * (1 + levels)
-    points = f.domain.spanning_points(count, np.random.default_rng(0), model.groups)
+    return f.domain.spanning_points(count, np.random.default_rng(0), model.groups)
+
+
+def spans(f: Formulation, model: Model, other: Model | None = None, terms: Any = ...) -> bool:
+    """Whether the model's `terms` can match every surface of another model, or else a constant."""
+    points = _test_points(f, model)
     wanted = other.matrix(points) if other else np.ones((len(points), 1))
-    return len(dependent_columns(np.c_[model.matrix(points)[:, terms], wanted])) == wanted.shape[1]
+    both = np.c_[model.matrix(points)[:, terms], wanted]
+    return len(dependent_columns(both)) == wanted.shape[1]
+
+
+def constant_coefficients(f: Formulation, model: Model) -> Array:
+    """The coefficients that give 1 everywhere, for a model that `spans` a constant."""
+    matrix = model.matrix(_test_points(f, model))
+    sizes = np.abs(matrix).max(axis=0)
+    scaled = matrix / sizes
+    ones = np.ones(len(matrix))
+    needed = np.abs(np.linalg.lstsq(scaled, ones)[0]) > _INVOLVED
+    coefficients = np.zeros(len(sizes))
+    coefficients[needed] = np.linalg.lstsq(scaled[:, needed], ones)[0]
+    return coefficients / sizes
 
 
 def dependent_columns(matrix: Array) -> list[int]:

@@ -13,8 +13,10 @@ from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
 from mixlab.fitting.replicates import within_groups, within_groups_and_blocks
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
+from mixlab.problem.replicates import pure_error_df
 
 Part = tuple[int, float]  # degrees of freedom and sum of squares
+_ROUNDING = 1e-12  # the share of a sum of squares that subtracting it from itself can leave
 
 
 def linear_terms(model: Model) -> Array:
@@ -25,7 +27,7 @@ def linear_terms(model: Model) -> Array:
 def difference(whole: Part, part: Part) -> Part:
     """What is left of a sum of squares without a part of it."""
     rest = whole[1] - part[1]
-    return whole[0] - part[0], rest if rest > 1e-12 * whole[1] else 0.0
+    return whole[0] - part[0], rest if rest > _ROUNDING * whole[1] else 0.0
 
 
 def f_test(part: Part, error: Part) -> Test:
@@ -46,14 +48,17 @@ def split_residual(fit: LeastSquares, groups: Array) -> tuple[Part, Part]:
     Residuals are compared within a group, not responses. For exact replicates that is the same
     thing; for near ones it allows for the slope of the surface between them.
     """
-    if isinstance(fit, BlockedLeastSquares):
-        df, scatter = within_groups_and_blocks(fit.within, groups, fit.blocks)
-    else:
-        df, scatter = len(groups) - int(groups.max()) - 1, within_groups(fit.residuals, groups)
     residual = residual_part(fit)
+    df = pure_error_df(groups, fit.blocks if isinstance(fit, BlockedLeastSquares) else None)
     if not 0 < df <= residual[0]:
         return (0, 0.0), (0, 0.0)
-    pure = df, float(np.sum(fit.tidy(scatter) ** 2)) if df < residual[0] else residual[1]
+    if df == residual[0]:
+        return (0, 0.0), residual
+    if isinstance(fit, BlockedLeastSquares):
+        scatter = within_groups_and_blocks(fit.within, groups, fit.blocks)
+    else:
+        scatter = within_groups(fit.residuals, groups)
+    pure = df, float(np.sum(fit.tidy(scatter) ** 2))
     return difference(residual, pure), pure
 
 
@@ -65,33 +70,49 @@ def _nested_terms(f: Formulation) -> dict[str, Array]:
     return sets | {f"terms with {name}": last <= j for j, name in enumerate(f.process, q)}
 
 
+def _added_in_turn(fit: LeastSquares, sets: dict[str, Array]) -> dict[str, tuple[Part, Test]]:
+    """What each set of terms explains beyond the set before it, and its test."""
+    plain = fit.ordinary if isinstance(fit, BlockedLeastSquares) else fit
+    n = len(plain.values)
+    smaller = np.ones((n, 1))
+    before = n - 1, plain.sst
+    rows = {}
+    for source, terms in sets.items():
+        larger = plain.matrix[:, terms]
+        solved = plain if terms.all() else LeastSquares(larger, plain.values)
+        after = solved.df, solved.sse
+        part = difference(before, after)
+        if fit is plain or not part[0]:
+            test = f_test(part, residual_part(fit))
+        else:
+            test = fit.test(fit.added(smaller, larger))
+        rows[source] = part, test
+        smaller = larger
+        before = after
+    return rows
+
+
 def anova_table(f: Formulation, fit: LeastSquares, groups: Array) -> pd.DataFrame:
     """Sequential sums of squares. A source with no degrees of freedom has no row."""
     plain = fit.ordinary if isinstance(fit, BlockedLeastSquares) else fit
-    total, residual = (len(groups) - 1, plain.sst), residual_part(fit)
     rows: dict[str, tuple[Part, Test]] = {}
-
-    def add_in_turn(sets: dict[str, Array]) -> None:
-        smaller, before = np.ones((len(groups), 1)), total
-        for source, terms in sets.items():
-            larger = plain.matrix[:, terms]
-            left = plain if terms.all() else LeastSquares(larger, plain.values)
-            part = difference(before, (left.df, left.sse))
-            by_squares = fit is plain or not part[0]
-            test = f_test(part, residual) if by_squares else fit.test(fit.added(smaller, larger))
-            rows[source], smaller, before = (part, test), larger, (left.df, left.sse)
-
     if spans(f, f.model):
-        add_in_turn({"model": np.ones(len(f.model.terms), bool)})
+        rows |= _added_in_turn(fit, {"model": np.ones(len(f.model.terms), bool)})
         if spans(f, f.model, terms=linear_terms(f.model)):
-            add_in_turn(_nested_terms(f))
-    blocks, (lack, pure) = difference((plain.df, plain.sse), residual), split_residual(fit, groups)
-    rows |= {"blocks": (blocks, f_test(blocks, residual)), "residual": (residual, Test())}
-    rows |= {"lack of fit": (lack, f_test(lack, pure)), "pure error": (pure, Test())}
-    rows |= {"total": (total, Test())}
+            rows |= _added_in_turn(fit, _nested_terms(f))
+    residual = residual_part(fit)
+    blocks = difference((plain.df, plain.sse), residual)
+    lack, pure = split_residual(fit, groups)
+    rows["blocks"] = blocks, f_test(blocks, residual)
+    rows["residual"] = residual, Test()
+    rows["lack of fit"] = lack, f_test(lack, pure)
+    rows["pure error"] = pure, Test()
+    rows["total"] = (len(groups) - 1, plain.sst), Test()
     table = pd.DataFrame(
         [(*part, ratio(part[1], part[0]), *test) for part, test in rows.values()],
         pd.Index(rows, name="source"),
         ["df", "sum_sq", "mean_sq", *Test._fields],
     )
-    return table[table["df"] > 0].drop(columns=["error_df"] * (fit is plain))
+    if fit is plain:
+        table = table.drop(columns="error_df")
+    return table[table["df"] > 0]

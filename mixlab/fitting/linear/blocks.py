@@ -124,7 +124,7 @@ class BlockedLeastSquares(LeastSquares):
         return 1 - (self.eta / (1 + self.eta * self.sizes))[self.blocks]
 
     @cached_property
-    def _pull(self) -> Array:
+    def _model_leverage(self) -> Array:
         return np.sum(self.weigh(self.basis) ** 2, axis=1)
 
     def inference(self, rows: Array, new_run: bool = False) -> tuple[Array, Array]:

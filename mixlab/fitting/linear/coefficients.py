@@ -1,6 +1,5 @@
-"""The fitted surface in other words: coefficients on other scales, effects, and a formula."""
+"""The fitted surface in other words: coefficients on other scales, and effects."""
 
-from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -8,46 +7,80 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from mixlab.common.errors import listing
 from mixlab.common.typing import Array
-from mixlab.fitting.linear.aliasing import dependent_columns
+from mixlab.fitting.linear.aliasing import constant_coefficients, dependent_columns
 from mixlab.fitting.linear.regression import Regression
 from mixlab.fitting.restrictions import with_settings
 from mixlab.geometry import slices
 from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
+from mixlab.problem.model import Model
 from mixlab.problem.terms import Factor, Term
 
 SCALES = ("proportions", "pseudo", "upper_pseudo", "amounts")
+# Beside the largest of their kind, these shares are rounding error: of one entry of a conversion
+# between scales, of a whole added term, and of a term's part in a constant.
+_ZERO_ENTRY = 1e-13
+_ZERO_TERM = 1e-10
+_ZERO_IN_CONSTANT = 1e-9
+_ZERO_PSEUDO = 1e-11  # what is left of a pinned component, as a pseudo-component
 
 
-def estimates(fit: Regression, rows: Array, index: pd.Index, untested: Any = False) -> pd.DataFrame:
-    """`rows @ coefficients`, with errors, 95 % limits and t tests."""
-    estimate, (error, df) = rows @ fit.solution.coefficients, fit.solution.inference(rows)
-    t, margin = (
-        estimate / np.where(untested | (error == 0), np.nan, error),
-        stdtrit(df, 0.975) * error,
-    )
-    columns = {"estimate": estimate, "std_error": error}
-    columns |= {"lower": estimate - margin, "upper": estimate + margin}
-    columns |= {"t": t, "p_value": 2 * stdtr(df, -np.abs(t))}
-    return pd.DataFrame(columns | ({} if fit.runs.blocks is None else {"df": df}), index)
+@np.errstate(all="ignore")  # an extreme Box-Cox power can overflow on the fitted scale
+def estimates(
+    fit: Regression, rows: Array, index: pd.Index, untested: Any = False, constant: Any = 0.0
+) -> pd.DataFrame:
+    """`rows @ coefficients` on the fitted scale, with errors, 95 % limits and t tests.
+
+    `constant` is what each row would give for a surface that is 1 everywhere.
+    """
+    scale = fit.runs.transform
+    working = rows @ fit.solution.coefficients
+    working_error, df = fit.solution.inference(rows)
+    estimate = scale.stretch * working + np.where(constant, constant * scale.shift, 0)
+    error = scale.stretch * working_error
+    margin = stdtrit(df, 0.975) * error
+    shifted = working + np.where(constant, constant * scale.working_shift, 0)
+    t = np.where(untested | (working_error == 0), np.nan, shifted / working_error)
+    columns = {
+        "estimate": estimate,
+        "std_error": error,
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+        "t": t,
+        "p_value": 2 * stdtr(df, -np.abs(t)),
+    }
+    if fit.runs.blocks is not None:
+        columns["df"] = df
+    return pd.DataFrame(columns, index)
+
+
+def per_amount(f: Formulation, model: Model) -> Array:
+    """The factors that turn coefficients for proportions into coefficients for amounts."""
+    q = len(f.region.names)
+    degrees = [sum(x.power for x in term.factors if x.variable < q) for term in model.columns]
+    return f.region.total ** -np.array(degrees)
 
 
 def coefficient_table(f: Formulation, fit: Regression, scale: str) -> pd.DataFrame:
     """The coefficients for the components on one of the `SCALES`."""
-    q, terms = len(f.region.names), list(fit.model.columns)
-    if scale in ("proportions", "amounts"):
-        degrees = np.array([sum(x.power for x in t.factors if x.variable < q) for t in terms])
-        rows = np.diag((f.region.total if scale == "amounts" else 1.0) ** -degrees)
+    terms = list(fit.model.columns)
+    if scale == "proportions":
+        rows = np.eye(len(terms))
+    elif scale == "amounts":
+        rows = np.diag(per_amount(f, fit.model))
     else:
         terms, rows = _in_pseudo_components(f, fit, upper=scale == "upper_pseudo")
+    constant = np.zeros(len(terms))
+    if fit.runs.transform.shift:
+        constant = rows @ constant_coefficients(f, fit.model)
+        constant[np.abs(constant) < _ZERO_IN_CONSTANT * np.abs(constant).max()] = 0
     # These are the responses of pure components. Beside an intercept, the others are differences.
-    pure = [Term()] if Term() in terms else [Term((Factor(j),)) for j in range(q)]
-    labels = pd.Index(
-        [term.label(f.region.names, fit.model.process) for term in terms], name="term"
-    )
-    return estimates(fit, rows, labels, np.array([term in pure for term in terms]))
+    linear = [Term((Factor(j),)) for j in range(len(f.region.names))]
+    pure = [Term()] if Term() in terms else linear
+    untested = np.array([term in pure for term in terms])
+    labels = [term.label(f.region.names, fit.model.process) for term in terms]
+    return estimates(fit, rows, pd.Index(labels, name="term"), untested, constant)
 
 
 def _in_pseudo_components(f: Formulation, fit: Regression, upper: bool) -> tuple[list[Term], Array]:
@@ -56,7 +89,9 @@ def _in_pseudo_components(f: Formulation, fit: Regression, upper: bool) -> tuple
     Shifting the components turns a term into itself and lower terms. Most models hold those
     already; any others are added.
     """
-    model, q, origin = fit.model, len(f.region.names), f.region.polytope.implied[:, int(upper)]
+    model = fit.model
+    q = len(f.region.names)
+    origin = f.region.polytope.implied[:, int(upper)]
     if model.divisors or not f.region.dim:
         raise ValueError(
             "A model with an inverse term, or a region of one blend, cannot be written in "
@@ -68,25 +103,25 @@ def _in_pseudo_components(f: Formulation, fit: Regression, upper: bool) -> tuple
         sources.setdefault(part.key(), (part, i))
     terms, parents = (list(column) for column in zip(*sources.values(), strict=True))
     count = (3 + 3 * int(f.domain.process.discrete.sum())) * len(terms) + 50 * len(f.names)
-    plane, room = Domain(f.region.hull, process=model.process), 1 - origin.sum()
+    plane = Domain(f.region.hull, process=model.process)
+    room = 1 - origin.sum()
     x = plane.spanning_points(count, np.random.default_rng(0))
     x[:, :q] = plane.centre[:q] + room * (x[:, :q] - plane.centre[:q])
-    u, matrix = (
-        ((x[:, :q] - origin) / room),
-        model.factor_matrix(x, range(q, x.shape[1]))[:, parents],
-    )
-    u[np.abs(u) < 1e-11] = 0  # a pinned component
+    pseudo = (x[:, :q] - origin) / room
+    pseudo[np.abs(pseudo) < _ZERO_PSEUDO] = 0
+    matrix = model.factor_matrix(x, range(q, x.shape[1]))[:, parents]
     for column, term in enumerate(terms):
         for variable, power, minus, _ in term.factors:
             if variable < q:
-                matrix[:, column] *= (u[:, variable] - (minus >= 0) * u[:, minus]) ** power
+                subtracted = pseudo[:, minus] if minus >= 0 else 0
+                matrix[:, column] *= (pseudo[:, variable] - subtracted) ** power
     kept = np.delete(np.arange(len(terms)), dependent_columns(matrix))
     wanted = model.matrix(x)
+    sizes = np.abs(wanted).max(axis=0)
     rows = np.linalg.lstsq(matrix[:, kept], wanted)[0]
-    rows[np.abs(rows) < 1e-13 * np.abs(wanted).max(axis=0)] = 0
-    used = (kept < len(model.terms)) | (np.abs(rows) > 1e-10 * np.abs(wanted).max(axis=0)).any(
-        axis=1
-    )
+    rows[np.abs(rows) < _ZERO_ENTRY * sizes] = 0
+    needed = (np.abs(rows) > _ZERO_TERM * sizes).any(axis=1)
+    used = needed | (kept < len(model.terms))
     return [terms[i] for i in kept[used]], rows[used]
 
 
@@ -112,44 +147,3 @@ def component_effects(f: Formulation, fit: Regression, run: Array, direction: st
     rows = np.array([[-1, 1] @ fit.rows(with_settings(pair, run)) for pair in ends.values()])
     table = estimates(fit, rows, pd.Index([f.names[i] for i in ends], name="component"))
     return table.rename(columns={"estimate": "effect"})[["effect", "std_error", "p_value"]]
-
-
-def formula(f: Formulation, fit: Regression, cells: Any) -> str:
-    """The prediction as a spreadsheet formula of the cells that hold the amounts and settings."""
-    q, cell = len(f.region.names), _cells(f.names, cells)
-
-    def text(factor: Factor) -> str:
-        base = cell[factor.variable]
-        if factor.minus >= 0:
-            base = f"({base}-{cell[factor.minus]})"
-        elif factor.variable >= q:
-            v = fit.model.process.variables[factor.variable - q]
-            if v.is_text:
-                this, last = (v.levels[i].replace('"', '""') for i in (factor.level, -1))
-                base = f'(({base}="{this}")-({base}="{last}"))'
-            else:
-                base = f"(({base}{0 - (v.low + v.half_range):+.15g})/{v.half_range:.15g})"
-        return "/*"[factor.power > 0] + base + f"^{abs(factor.power)}" * (abs(factor.power) > 1)
-
-    sizes = coefficient_table(f, fit, "amounts")["estimate"]
-    parts = (
-        f"{size:+.15g}" + "".join(map(text, term.factors))
-        for size, term in zip(sizes, fit.model.columns, strict=True)
-    )
-    return "=" + fit.runs.transform.formula("".join(parts).removeprefix("+"))
-
-
-def _cells(names: Sequence[str], cells: Any) -> list[str]:
-    from openpyxl.utils import get_column_letter
-
-    if cells is None:
-        return [f"{get_column_letter(j + 1)}2" for j in range(len(names))]
-    if isinstance(cells, Mapping):
-        cells = [cells.get(name) for name in names]
-    given = list(cells) if isinstance(cells, list | tuple) else []
-    if len(given) != len(names) or not all(isinstance(cell, str) and cell for cell in given):
-        raise ValueError(
-            f'cells must give a cell, such as "B2", for each of {listing(names, 42)}: as a list in '
-            "that order, or as a dict."
-        )
-    return given

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.linear.regression import Regression
 from mixlab.fitting.measurements import run_names
+from mixlab.problem.replicates import pure_error_df
 
 SATURATED = (
     "There are as many terms as runs, so the surface passes through every run and R² is 1 whatever "
@@ -18,6 +19,11 @@ NO_CONSTANT = (
     "This model cannot describe a constant response, since it lacks a linear term. It may do worse "
     "than the mean (a negative R²), and has no F test."
 )
+UNIT_MATTERS = (
+    "A change of unit adds a constant to a logarithm or a Box-Cox power, and this model cannot "
+    "describe a constant. So this fit depends on the response's unit. Give the model every linear "
+    "blending term."
+)
 NO_BLOCK_VARIANCE = (
     "The blocks differ no more than single runs do, so their variance is estimated as 0. The tests "
     "still allow for it being larger."
@@ -26,13 +32,29 @@ SELECTED = (
     "The terms were chosen on these same runs, so the p-values are optimistic and the intervals "
     "too narrow. Confirm the model with new runs."
 )
-_LEVEL = 0.05
+_LEVEL = 0.05  # the usual significance level
+_R2_GAP = 0.2  # the usual rule of thumb for adjusted R² less predicted R²
+_VISIBLE = 1e-4  # a smaller share of a coefficient is lost in the five digits that are shown
+_LARGEST_LOG = 300  # beyond e to this power, or its inverse, a sum of squares is not a double
 
 
-def error_notes(
-    fit: LeastSquares, anova: pd.DataFrame, labels: pd.Index, near: bool, has_settings: bool
-) -> Iterator[str]:
+def scale_notes(regression: Regression) -> Iterator[str]:
+    """Say if the figures on the fitted scale are too extreme to read."""
+    runs = regression.runs
+    scale = runs.transform
+    swamped = 0 < np.ptp(runs.values) < _VISIBLE * abs(scale.working_shift)
+    if swamped or abs(scale.log_stretch) > _LARGEST_LOG:
+        yield (
+            "In this unit, the coefficients on the fitted scale show few digits of the response, "
+            "or none. Tests, predictions and equation() are not affected. To read the "
+            f"coefficients, divide the response by about {np.median(runs.observed):.2g} first."
+        )
+
+
+def error_notes(regression: Regression, anova: pd.DataFrame) -> Iterator[str]:
     """What the residuals show, and what they cannot show."""
+    fit = regression.solution
+    labels = regression.runs.labels
     if not fit.df:
         yield SATURATED
     elif not fit.sst:
@@ -44,13 +66,14 @@ def error_notes(
         odd = 2 * stdtr(fit.df - 1, -np.abs(fit.studentized)) < _LEVEL / len(labels)
         if odd.any():
             yield f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip."
-        yield from _lack_of_fit_notes(anova, near, has_settings)
-        if (unchecked := fit.leverage == 1).any():
+        yield from _lack_of_fit_notes(regression, anova)
+        unchecked = fit.leverage == 1
+        if unchecked.any():
             yield (
                 f"No other run checks {run_names(labels[unchecked])} (leverage 1), so a "
                 "mistake there would not show, and there is no predicted R²."
             )
-        elif fit.r2_adj - fit.r2_pred > 0.2:
+        elif fit.r2_adj - fit.r2_pred > _R2_GAP:
             yield (
                 "Predicted R² is well below adjusted R²: the model follows these runs better than "
                 "it predicts new ones. Fewer terms or more runs may help."
@@ -59,20 +82,41 @@ def error_notes(
         yield "The model explains no more than chance could, so its best blend means little."
 
 
-def _lack_of_fit_notes(anova: pd.DataFrame, near: bool, has_settings: bool) -> Iterator[str]:
-    same, runs = (" at the same settings", "runs") if has_settings else ("", "blends")
-    if "pure error" not in anova.index:
-        apart = " in a way that the blocks cannot explain" * ("blocks" in anova.index)
-        yield f"No blend is replicated{same}{apart}, so lack of fit cannot be tested."
+def _lack_of_fit_notes(regression: Regression, anova: pd.DataFrame) -> Iterator[str]:
+    runs = regression.runs
+    model = regression.model
+    kind = "runs" if model.process else "blends"
+    different = runs.groups.max() + 1
+    if not pure_error_df(runs.groups, runs.blocks):
+        how = " at the same settings" if model.process else ""
+        if "blocks" in anova.index:
+            how += " in a way that the blocks cannot explain"
+        yield f"No blend is replicated{how}, so lack of fit cannot be tested."
         return
-    if near:
+    if runs.near_replicates:
         yield "Runs that differ by no more than weighing error count as replicates."
-    if "lack of fit" not in anova.index:
-        yield f"There are only as many different {runs} as terms, so lack of fit cannot be tested."
+    if "pure error" not in anova.index:
+        yield (
+            f"Apart from weighing error there are only {different} different {kind}, too few for "
+            f"the {len(model.terms)} terms. The model follows that error (aliasing), so pure "
+            "error is not given and lack of fit cannot be tested."
+        )
+    elif "lack of fit" not in anova.index and different > len(model.terms):
+        yield "Lack of fit cannot be told from differences between blocks, so it cannot be tested."
+    elif "lack of fit" not in anova.index:
+        yield f"There are only as many different {kind} as terms, so lack of fit cannot be tested."
     elif not anova.loc["pure error", "sum_sq"]:
         yield "The replicates agree exactly, so lack of fit cannot be tested. Were they made apart?"
-    elif (p := anova.loc["lack of fit", "p_value"]) < _LEVEL:
+    elif anova.loc["lack of fit", "p_value"] < _LEVEL:
         yield (
-            f"The model misses the runs by more than replicates differ (lack of fit, "
-            f"p = {p:.2g}). Try more terms, or another scale for the response."
+            "The model misses the runs by more than replicates differ (lack of fit, "
+            f"p = {anova.loc['lack of fit', 'p_value']:.2g}). Try more terms, or another scale "
+            "for the response."
         )
+        all_repeated = np.bincount(runs.groups).min() > 1
+        in_a_row = np.count_nonzero(np.diff(runs.groups)) == different - 1
+        if all_repeated and in_a_row:
+            yield (
+                "Each blend's rows follow one another. If they are repeated readings of one "
+                "batch, that alone can look like lack of fit: average them first."
+            )

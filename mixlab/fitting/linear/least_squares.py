@@ -9,7 +9,9 @@ from scipy.special import fdtrc
 
 from mixlab.common.typing import Array
 
-_DUST = 1e-12  # a figure this small beside the responses comes from arithmetic alone
+TINY = 1e-300  # stands in for 0 in a logarithm or a divisor
+_ROUNDING = 1e-12  # a figure this small beside the responses comes from arithmetic alone
+_FULL_LEVERAGE = 1 - 1e-9  # above this, a leverage is 1 but for rounding
 
 
 class Test(NamedTuple):
@@ -40,12 +42,15 @@ class LeastSquares:
     def __init__(self, matrix: Array, values: Array) -> None:
         from statsmodels.regression.linear_model import OLS
 
-        self.matrix, self.values, self.df = matrix, values, len(values) - matrix.shape[1]
+        self.matrix = matrix
+        self.values = values
+        self.df = len(values) - matrix.shape[1]
         self.basis, self.triangle = np.linalg.qr(matrix)
         ols = OLS(values, self.basis, hasconst=False).fit()
-        self.effects, self._dust = ols.params, _DUST * np.abs(values).max()
+        self.effects = ols.params
+        self._rounding = _ROUNDING * np.abs(values).max()
         estimates = solve_triangular(self.triangle, self.effects)
-        matters = np.abs(estimates) * np.abs(matrix).max(axis=0) > self._dust
+        matters = np.abs(estimates) * np.abs(matrix).max(axis=0) > self._rounding
         self.coefficients = np.where(matters, estimates, 0.0)
         self.residuals = self.tidy(ols.resid)
         self.sse = float(self.residuals @ self.residuals)
@@ -59,7 +64,7 @@ class LeastSquares:
 
     def tidy(self, responses: Array) -> Array:
         """Figures on the response's scale, with 0 in place of -0 and 1e-17."""
-        return np.where(np.abs(responses) > self._dust, responses, 0.0)
+        return np.where(np.abs(responses) > self._rounding, responses, 0.0)
 
     @cached_property
     def sst(self) -> float:
@@ -68,9 +73,10 @@ class LeastSquares:
 
     @property
     def deviance(self) -> float:
-        """-2 log likelihood at its maximum. An exact fit counts as one that leaves only dust."""
+        """-2 log likelihood at its maximum. An exact fit counts as leaving rounding error."""
         n = len(self.values)
-        return float(n * np.log(2 * np.pi * np.e * max(self.sse / n, self._dust**2, 1e-300)))
+        variance = max(self.sse / n, self._rounding**2, TINY)
+        return float(n * np.log(2 * np.pi * np.e * variance))
 
     # Each run's influence. statsmodels would refit once for each run, and knows no blocks.
 
@@ -84,24 +90,23 @@ class LeastSquares:
         return np.ones(len(self.values))
 
     @cached_property
-    def _pull(self) -> Array:
+    def _model_leverage(self) -> Array:
         """The part of each run's leverage that acts through the coefficients."""
         return np.sum(self.basis**2, axis=1)
 
     @cached_property
     def leverage(self) -> Array:
         """By run. At 1 the fit passes through the run whatever its response: nothing checks it."""
-        leverage = self._pull + (1 - self._precision)
-        return np.where(leverage > 1 - 1e-9, 1.0, leverage)
+        leverage = self._model_leverage + (1 - self._precision)
+        return np.where(leverage > _FULL_LEVERAGE, 1.0, leverage)
 
     @property
     def r2_pred(self) -> float:
         """From PRESS: each run is predicted by the fit to all the others."""
         if 1 in self.leverage:
             return np.nan
-        return 1 - ratio(
-            self._precision @ (self.run_residuals / (1 - self.leverage)) ** 2, self.sst
-        )
+        press = self._precision @ (self.run_residuals / (1 - self.leverage)) ** 2
+        return 1 - ratio(press, self.sst)
 
     @property
     @np.errstate(all="ignore")
@@ -113,12 +118,16 @@ class LeastSquares:
     def studentized(self) -> Array:
         """Each residual over its standard error, with the variance estimated from other runs."""
         r = self._standardized
-        return r * np.sqrt((self.df - 1 if self.df > 1 else np.nan) / (self.df - r**2).clip(1e-16))
+        if self.df <= 1:
+            return np.full(len(r), np.nan)
+        left = np.maximum(self.df - r**2, np.finfo(float).eps)  # 0 if the others fit exactly
+        return r * np.sqrt((self.df - 1) / left)
 
     @property
     def cooks_distance(self) -> Array:
         """How far the coefficients move when each run is left out."""
-        return self._standardized**2 * self._pull / (1 - self.leverage) / len(self.effects)
+        influence = self._standardized**2 * self._model_leverage / (1 - self.leverage)
+        return influence / len(self.effects)
 
     # Errors and tests
 
@@ -140,7 +149,8 @@ class LeastSquares:
 
     def added(self, smaller: Array, larger: Array) -> Array:
         """Orthonormal columns, in the basis, for what one model matrix adds to another."""
-        inner, outer = (np.linalg.qr(self.basis.T @ self.weigh(m))[0] for m in (smaller, larger))
+        inner = np.linalg.qr(self.basis.T @ self.weigh(smaller))[0]
+        outer = np.linalg.qr(self.basis.T @ self.weigh(larger))[0]
         rest = np.linalg.svd(outer - inner @ (inner.T @ outer), full_matrices=False)[0]
         return rest[:, : larger.shape[1] - smaller.shape[1]]
 

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.typing import Array
+from mixlab.fitting.linear.aliasing import constant_coefficients, spans
 from mixlab.fitting.linear.anova import linear_terms
 from mixlab.fitting.linear.blocks import solve
-from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.linear.least_squares import TINY, LeastSquares
 from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.terms import Factor, Term
 
@@ -27,10 +29,13 @@ def _parents(terms: list[Term], q: int) -> Array:
     # The KCV model has no term "oven". Its terms "a*oven" add up to that parent of "oven^2".
     of_settings = [all(factor.variable >= q for factor in term.factors) for term in terms]
     for i, term in enumerate(terms):
-        if len(term.factors) == 2 and min(term.factors) == Factor(min(term.factors).variable):
-            setting = Term((max(term.factors),))
-            if min(term.factors).variable < q and setting not in terms:
-                needed[i] |= np.array([_divides(setting, b) for b in terms]) & of_settings
+        if len(term.factors) != 2:
+            continue
+        first, second = sorted(term.factors)
+        is_component = first.variable < q and first == Factor(first.variable)
+        setting = Term((second,))
+        if is_component and setting not in terms:
+            needed[i] |= np.array([_divides(setting, b) for b in terms]) & of_settings
     return needed
 
 
@@ -48,19 +53,32 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
     to the linear model and then returns to the best model met, since a criterion can rise and then
     fall again.
     """
-    model, runs, n = fit.model, fit.runs, len(fit.runs.values)
+    model = fit.model
+    runs = fit.runs
+    n = len(runs.values)
     columns = defaultdict(list)
     for i, column in enumerate(model.columns):
         columns[column.without_levels()].append(i)
-    terms, groups = list(columns), list(columns.values())
-    needed, linear = _parents(terms, len(f.region.names)), linear_terms(model)
-    fixed = np.array([linear[group].any() for group in groups])
-    matrix, variances = model.matrix(runs.coded), 1 + (runs.blocks is not None)
-    present, kept = np.ones(len(terms), bool), np.ones(len(model.terms), bool)
-    path, steps, dropped, p_value = [], [], "", np.nan
+    terms = list(columns)
+    groups = list(columns.values())
+    needed = _parents(terms, len(f.region.names))
+    staying = linear_terms(model)
+    if isinstance(runs.transform, BoxCox) and spans(f, model):
+        # Without the terms that make up a constant, the fit would depend on the response's unit.
+        staying = staying | (constant_coefficients(f, model) != 0)
+    fixed = np.array([staying[group].any() for group in groups])
+    matrix = model.matrix(runs.coded)
+    variances = 1 if runs.blocks is None else 2
+    present = np.ones(len(terms), bool)
+    kept = np.ones(len(model.terms), bool)
+    path = []
+    steps = []
+    dropped = ""
+    p_value = np.nan
     while True:
         solution = solve(matrix[:, kept], runs.values, runs.blocks)
-        size, deviance = int(kept.sum()), solution.deviance
+        size = int(kept.sum())
+        deviance = solution.deviance + 2 * n * runs.transform.log_stretch  # on the fitted scale
         scores = {name: _criterion(name, deviance, size + variances, n) for name in ("aicc", "bic")}
         path.append(kept.copy())
         steps.append({"dropped": dropped, "p_value": p_value, "terms": size, **scores})
@@ -71,8 +89,10 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
         weakest, p_value = _weakest(solution, places, by, variances)
         if by == "p" and p_value <= level:
             break
-        present[free[weakest]], kept[groups[free[weakest]]] = False, False
-        dropped = terms[free[weakest]].label(f.region.names, model.process)
+        leaving = free[weakest]
+        present[leaving] = False
+        kept[groups[leaving]] = False
+        dropped = terms[leaving].label(f.region.names, model.process)
     table = pd.DataFrame(steps).rename_axis("step")
     last = len(table) - 1 if by == "p" else int(table[by][::-1].idxmin())
     return path[last], table[: last + 1]
@@ -87,9 +107,12 @@ def _weakest(fit: LeastSquares, places: list[Array], by: str, variances: int) ->
     if by == "p" and fit.sse:
         costs = [-fit.test(d).p_value for d in directions]
     else:
-        deviances = n * np.log(fit.sse + rises + 1e-300)
+        deviances = n * np.log(fit.sse + rises + TINY)
         sizes = [p - len(place) + variances for place in places]
         costs = [_criterion(by, *pair, n) for pair in zip(deviances, sizes, strict=True)]
     weakest = int(np.lexsort(np.array([rises, costs]))[0])
-    exact = float(not rises[weakest]) if fit.df else np.nan  # an exact fit needs a term or does not
-    return weakest, fit.test(directions[weakest]).p_value if fit.sse else exact
+    if fit.sse:
+        return weakest, fit.test(directions[weakest]).p_value
+    if not fit.df:
+        return weakest, np.nan
+    return weakest, 0.0 if rises[weakest] else 1.0  # an exact fit needs a term or does not

@@ -1,14 +1,14 @@
 """One model fitted to one response, in arrays: what the tables, plots and searches work from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from mixlab.common.checks import whole_number
 from mixlab.common.typing import Array
-from mixlab.fitting.linear.aliasing import hidden_aliasing, require_estimable
+from mixlab.fitting.linear.aliasing import hidden_aliasing, require_estimable, spans
 from mixlab.fitting.linear.blocks import solve
 from mixlab.fitting.linear.least_squares import LeastSquares
 from mixlab.fitting.measurements import Measurements, require_divisors
@@ -25,6 +25,7 @@ class Regression:
     """The runs, the model and its solution. `aliasing` is a warning about them, or "".
 
     Methods take coded runs, (..., q + m). A setting that is NaN in them is averaged over.
+    `solution` is on the working scale of `runs.transform`.
     """
 
     model: Model
@@ -32,9 +33,15 @@ class Regression:
     solution: LeastSquares
     aliasing: str
 
+    @property
+    def rmse(self) -> float:
+        """The standard deviation of one run, on the fitted scale."""
+        return self.solution.variance**0.5 * self.runs.transform.stretch
+
     def rows(self, x: Array) -> Array:
         """The model matrix of (n, q + m) runs."""
-        model, unset = self.model, np.asarray(np.isnan(x).any(axis=0))
+        model = self.model
+        unset = np.asarray(np.isnan(x).any(axis=0))
         if not unset.any():
             return model.matrix(x)
         rows = model.factor_matrix(np.nan_to_num(x), np.flatnonzero(~unset))
@@ -50,7 +57,7 @@ class Regression:
         return np.concatenate([of_rows(self.rows(chunk)) for chunk in chunks]).reshape(x.shape[:-1])
 
     def at(self, x: Array) -> Array:
-        """The prediction on the fitted scale."""
+        """The prediction on the working scale."""
         return self._each(lambda rows: rows @ self.solution.coefficients, x)
 
     def gradient(self, x: Array) -> Array:
@@ -58,19 +65,22 @@ class Regression:
         return self.model.gradient(x, self.solution.coefficients)
 
     def predict(self, x: Array) -> Array:
-        """The prediction as it is shown to people: on the response's own scale, without dust."""
+        """The prediction as it is shown to people: on the response's own scale, and tidied."""
         return self.runs.transform.back(self.solution.tidy(self.at(x)))
 
     def std_error(self, x: Array) -> Array:
         """The standard error of `predict`; for a transformed response, by the delta method."""
         error = self._each(lambda rows: self.solution.inference(rows)[0], x)
-        return error * np.abs(self.runs.transform.slope(self.at(x)))
+        return self.runs.transform.std_error(self.at(x), error)
 
     def interval(self, x: Array, level: float = 0.95, new_run: bool = False) -> Array:
         """The (2, n) limits for the true response at (n, q + m) runs, or for one new run."""
         error, df = self.solution.inference(self.rows(x), new_run)
         margins = np.outer([-1, 1], stdtrit(df, (1 + level) / 2) * error)
-        return np.sort(self.runs.transform.back(self.solution.tidy(self.at(x)) + margins), axis=0)
+        scale = self.runs.transform
+        # Around a value far past the end of the scale, the interval would shrink to that end.
+        middle = scale.clip(self.solution.tidy(self.at(x)))
+        return np.sort(scale.back(middle + margins), axis=0)
 
 
 def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
@@ -78,6 +88,8 @@ def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
     cells = len(runs.values) * len(model.terms)
     whole_number(cells, "The number of runs times the number of terms", most=MAX_CELLS)
     require_divisors(f, model, runs.coded, runs.labels)
+    if runs.transform.shift and not spans(f, model):
+        runs = _on_fitted_scale(runs)
     matrix = model.matrix(runs.coded)
     require_estimable(model, matrix, runs)
     solution = solve(matrix, runs.values, runs.blocks)
@@ -87,5 +99,18 @@ def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
         # unless that bends the surface: in a narrow region, or with a response far from zero.
         printed = solve(model.matrix(runs.as_printed), runs.values, runs.blocks)
         change = np.abs(matrix @ (printed.coefficients - solution.coefficients)).max()
-        solution = printed if change < _IMMATERIAL * runs.values.std() else solution
+        if change < _IMMATERIAL * runs.values.std():
+            solution = printed
     return Regression(model, runs, solution, aliasing)
+
+
+def _on_fitted_scale(runs: Measurements) -> Measurements:
+    """The runs without the shift of their working scale, which only a constant can absorb."""
+    scale = runs.transform.uncentred()
+    values = scale.forward(runs.observed)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            "This power of the response is too large to compute. Give the model every linear "
+            "blending term, or choose a power nearer 0."
+        )
+    return replace(runs, transform=scale, values=values)

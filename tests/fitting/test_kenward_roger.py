@@ -1,0 +1,29 @@
+"""Unbalanced blocks against R's lme4 and pbkrtest, on data simulated by data/kenward_roger.R."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mixlab as ml
+
+CASES = json.loads((Path(__file__).parents[1] / "data" / "kenward_roger.json").read_text())["cases"]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_errors_tests_and_intervals_agree_with_r(name):
+    case = CASES[name]
+    region = ml.Region(dict.fromkeys("abc", (0, 1)))
+    f = ml.Formulation(region, case["terms"], process={"z": (-1, 1)})
+    fit = ml.fit(f, pd.DataFrame(case["runs"]), "y", blocks="day")
+    table = fit.coefficients.loc[case["terms"]]
+    for column in "estimate", "std_error", "df":
+        assert_allclose(table[column], case[column], rtol=1e-5)
+    assert_allclose(table["p_value"][3:], case["p_value"][3:], rtol=1e-4)
+    assert_allclose(fit.variance_components, case["variances"], rtol=1e-5)
+    for source, test in case["tests"].items():
+        assert_allclose(fit.anova.loc[source, ["F", "error_df", "p_value"]], test, rtol=1e-4)
+    limits = fit.intervals(case["point"]).loc[0, ["mean_lower", "mean_upper"]]
+    assert_allclose(limits, case["interval"], rtol=1e-5)
