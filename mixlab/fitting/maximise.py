@@ -13,17 +13,36 @@ import pandas as pd
 from mixlab.common.dust import without_dust
 from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array
+from mixlab.fitting.boundary import exact_amounts, grid_neighbours
 from mixlab.fitting.linear.regression import Regression
 from mixlab.fitting.plausibility import impossible_note
 from mixlab.fitting.restrictions import with_levels, with_settings
-from mixlab.fitting.walls import exact_amounts, grid_neighbours
 from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
 
-_SCREENED, _STARTS, _HOPS = 4000, 128, 4
+_SCREENED = 4000  # points on the boundary, where most optima lie; a quarter as many lie inside
+_STARTS = 128  # ascents of each kind; they run as one array, so many cost little more than one
+_DIMENSIONS_PER_STARTS = 6  # peaks multiply with the dimension, so this many add as many starts
+_SHORT_CLIMB = 80  # steps, enough to rank the peaks
+_LONG_CLIMB = 500  # steps, enough to converge along a ridge
+_FINISHED = 6  # peaks that get the long climb, since the ranking is rough
+_SAME_PEAK = 0.1  # in round coordinates; closer points would climb the same peak
+_DIMENSIONS_PER_HOP = 3  # in few dimensions the starts alone find every peak
+_MOST_HOPS = 4  # each round of hops costs as much as the first ascents
+_HOP_ORIGINS = 8  # hops leave from several good peaks, not only the best
+_HOP_SHARES = (0.1, 0.8)  # of the way to a random point: off the peak, but keeping part of it
+_SWITCHED = 4  # peaks whose levels and ingredients are changed; each adds many ascents
+_NO_GAIN = 1e-9  # a smaller relative rise is rounding error
+_GRID_STARTS = 48  # rounding reorders the peaks, so many go on to the grid
+_UPHILL_MOVES = 20  # a rounded peak lies few moves from a local best of the grid
+_PER_ROUND = 6000  # grid points scored at once, which bounds the memory
+_LEAST_WIDTH = 8  # runs whose neighbours a round visits, however many moves each has
+_PATIENCE = 12  # rounds without a gain, to cross the dips along a ridge
+_SMALL_GRID_PATIENCE = 48  # in one or two dimensions a round reaches few new points
+_MOST_ROUNDS = 200  # bounds the time on a very fine grid
+_SETTING_MOVES = (0.001, 0.01, 0.1)  # shares of a range, to move both finely and far
+_SAME_SETTING = 1e-8  # coded settings that are closer count as one grid point
 _FAR = 2  # a standard error this many times the largest at any run marks an extrapolation
-_GRID_STARTS, _PER_ROUND, _PATIENCE, _MOST_ROUNDS = 48, 6000, 12, 200
-_SETTING_MOVES = (0.001, 0.01, 0.1)  # as shares of a range
 
 
 class Surface(Protocol):
@@ -60,43 +79,52 @@ class Extreme:
         def objective(x: Array) -> tuple[Array, Array]:
             return self.at(x), self.sign * self.surface.gradient(x)
 
-        peaks = domain.climb(objective, starts, steps=80)
-        leaders = distinct_best(domain, peaks, self.at(peaks), 6)
-        return np.r_[domain.climb(objective, leaders, steps=500), peaks]
+        peaks = domain.climb(objective, starts, steps=_SHORT_CLIMB)
+        leaders = distinct_best(domain, peaks, self.at(peaks), _FINISHED)
+        return np.r_[domain.climb(objective, leaders, steps=_LONG_CLIMB), peaks]
 
 
 def report(f: Formulation, domain: Domain, x: Array, fits: Mapping[str, Regression]) -> pd.Series:
     """The amounts and settings of a best run, and each response there. Warns of doubtful ones."""
-    far = {}
-    for response, fit in fits.items():
-        solution, rows = fit.solution, fit.model.matrix(np.r_[[x], fit.runs.coded])
-        variance = solution.relative_variance(rows)
-        if (times := np.sqrt(variance[0] / variance[1:].max())) > _FAR:
-            far[repr(response)] = times
-    if far:
-        warn(
-            f"The best blend is far from every run, so the prediction of {listing(far)} is an "
-            f"extrapolation: its standard error is {max(far.values()):,.1f} times the largest at "
-            "any run. Make a run there to confirm it, or narrow the region to the runs."
-        )
-    predicted = without_dust(np.array([fit.predict(x) for fit in fits.values()]))
+    doubts = [_extrapolation_note(x, fits)]
     for response, fit in fits.items():
         working = fit.solution.tidy(fit.at(x))
-        note = impossible_note(response, fit.runs.observed, fit.runs.transform, working)
-        if note:
-            warn(note)
+        doubts.append(impossible_note(response, fit.runs.observed, fit.runs.transform, working))
+    if any(doubts):
+        warn(" ".join(filter(None, doubts)))
+    predicted = without_dust(np.array([fit.predict(x) for fit in fits.values()]))
     amounts = exact_amounts(domain, f.region.units, x)
     settings = [z[0] for z in f.domain.process.decode(x[None, domain.q :]).values()]
     return pd.Series([*amounts, *settings, *predicted], [*f.names, *fits], name="best blend")
 
 
+def _extrapolation_note(x: Array, fits: Mapping[str, Regression]) -> str:
+    """A sentence if a best run is far from every run of some fit; else ""."""
+    far = {}
+    for response, fit in fits.items():
+        rows = fit.model.matrix(np.r_[[x], fit.runs.coded])
+        variance = fit.solution.relative_variance(rows)
+        times = np.sqrt(variance[0] / variance[1:].max())
+        if times > _FAR:
+            far[repr(response)] = times
+    if not far:
+        return ""
+    return (
+        f"The best blend is far from every run, so the prediction of {listing(far)} is an "
+        f"extrapolation: its standard error is {max(far.values()):,.1f} times the largest at "
+        "any run. Make a run there to confirm it, or narrow the region to the runs."
+    )
+
+
 def distinct_best(domain: Domain, x: Array, values: Array, count: int) -> Array:
     """The best blends, best first, leaving out any that is close to a better one."""
     x = x[np.argsort(-values, kind="stable")]
-    w, free, kept = domain.to_round(x), np.ones(len(x), bool), list[int]()
+    w = domain.to_round(x)
+    free = np.ones(len(x), bool)
+    kept: list[int] = []
     while free.any() and len(kept) < count:
         kept.append(int(free.argmax()))
-        free &= np.linalg.norm(w - w[kept[-1]], axis=1) > 0.1
+        free &= np.linalg.norm(w - w[kept[-1]], axis=1) > _SAME_PEAK
     return x[kept]
 
 
@@ -110,12 +138,13 @@ def maximise(domain: Domain, objective: Objective) -> Array:
         return domain.centre
     rng = np.random.default_rng(0)  # the answer is a property of the fit, so it must not vary
     points = np.r_[domain.boundary_sample(_SCREENED, rng), domain.sample(_SCREENED // 4, rng)]
-    count = _STARTS * (1 + domain.dim // 6)
+    count = _STARTS * (1 + domain.dim // _DIMENSIONS_PER_STARTS)
     promising = distinct_best(domain, points, objective.at(points), count)
     peaks = objective.ascend(domain, np.r_[promising, rng.permutation(points)[:count]])
-    for _ in range(min(domain.dim // 3, _HOPS)):
-        origins = rng.choice(distinct_best(domain, peaks, objective.at(peaks), 8), count)
-        share = rng.uniform(0.1, 0.8, (count, 1))
+    for _ in range(min(domain.dim // _DIMENSIONS_PER_HOP, _MOST_HOPS)):
+        leaders = distinct_best(domain, peaks, objective.at(peaks), _HOP_ORIGINS)
+        origins = rng.choice(leaders, count)
+        share = rng.uniform(*_HOP_SHARES, (count, 1))
         hopped = domain.towards(origins, rng.choice(points, count), share)
         peaks = np.r_[peaks, objective.ascend(domain, hopped)]
     best = distinct_best(domain, peaks, objective.at(peaks), _GRID_STARTS)
@@ -137,18 +166,24 @@ def _change_choices(domain: Domain, objective: Objective, peaks: Array) -> Array
     stepped = [
         j for j, variable in enumerate(domain.process) if variable.step and not variable.levels
     ]
-    held, peaks = with_levels(domain, dict.fromkeys(stepped, (-1.0, 1.0))), peaks.copy()
+    held = with_levels(domain, dict.fromkeys(stepped, (-1.0, 1.0)))
+    peaks = peaks.copy()
     for j in stepped:
         peaks[:, domain.q + j] = domain.process.variables[j].snap(peaks[:, domain.q + j])
-    starts, top = peaks, -np.inf
+    starts = peaks
+    top = -np.inf
     for _ in range(_PATIENCE):
-        switched = [_switches(domain, peak) for peak in peaks[:4]]
-        starts = np.vstack([starts, _setting_neighbours(domain, peaks[:4], (0,))[0], *switched])
+        leaders = peaks[:_SWITCHED]
+        switched = [_switches(domain, peak) for peak in leaders]
+        reset = _setting_neighbours(domain, leaders, shares=(0,))[0]
+        starts = np.vstack([starts, reset, *switched])
         peaks = np.r_[peaks, objective.ascend(held, starts)]
         peaks = distinct_best(domain, peaks, objective.at(peaks), _GRID_STARTS)
-        if (value := float(objective.at(peaks[0]))) <= top + 1e-9 * abs(value):
+        value = float(objective.at(peaks[0]))
+        if value <= top + _NO_GAIN * abs(value):
             break
-        starts, top = peaks[:1], value
+        starts = peaks[:1]
+        top = value
     return peaks
 
 
@@ -168,11 +203,9 @@ def _setting_neighbours(
 
 def _neighbours(domain: Domain, runs: Array) -> tuple[Array, Array]:
     """The runs one move away on the grid, and which of the given runs each came from."""
-    blends, settings = (
-        grid_neighbours(domain, runs),
-        _setting_neighbours(domain, runs, _SETTING_MOVES),
-    )
-    return np.r_[blends[0], settings[0]], np.r_[blends[1], settings[1]]
+    blends, blend_origins = grid_neighbours(domain, runs)
+    settings, setting_origins = _setting_neighbours(domain, runs, _SETTING_MOVES)
+    return np.r_[blends, settings], np.r_[blend_origins, setting_origins]
 
 
 def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Array:
@@ -182,42 +215,58 @@ def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Ar
     many steps away, with worse ones in between. A small grid is visited in full.
     """
     assert domain.grid
-    keys = np.random.default_rng(0).integers(2**62, size=domain.width)
-    unit = np.r_[domain.grid.step, np.full(len(domain.process), 1e-8)]
+    hash_keys = np.random.default_rng(0).integers(2**62, size=domain.width)
+    unit = np.r_[domain.grid.step, np.full(len(domain.process), _SAME_SETTING)]
+    moves = len(domain.grid.moves) + 2 * len(_SETTING_MOVES) * len(domain.process)
+    width = max(_PER_ROUND // moves, _LEAST_WIDTH)
+    patience = _SMALL_GRID_PATIENCE if domain.dim <= 2 else _PATIENCE
     waiting = _walk_uphill(domain, objective, starts)
-    seen, values = np.empty(0, np.int64), np.empty(0)
-    frontier, best, top, stale = starts[:0], starts[0], -np.inf, 0
-    width = max(_PER_ROUND // (len(domain.grid.moves) + 6 * len(domain.process)), 8)
+    seen = np.empty(0, np.int64)
+    frontier = starts[:0]
+    values = np.empty(0)
+    best = starts[0]
+    top = -np.inf
+    rounds_without_gain = 0
     for _ in range(_MOST_ROUNDS):
-        codes, first = np.unique(np.rint(waiting / unit).astype(np.int64) @ keys, return_index=True)
-        fresh = ~np.isin(codes, seen, assume_unique=True)
-        seen, waiting = np.r_[seen, codes[fresh]], waiting[first[fresh]]
-        frontier, values = np.r_[frontier, waiting], np.r_[values, objective.at(waiting)]
+        hashes = np.rint(waiting / unit).astype(np.int64) @ hash_keys
+        hashes, first = np.unique(hashes, return_index=True)
+        fresh = ~np.isin(hashes, seen, assume_unique=True)
+        seen = np.r_[seen, hashes[fresh]]
+        waiting = waiting[first[fresh]]
+        frontier = np.r_[frontier, waiting]
+        values = np.r_[values, objective.at(waiting)]
         if not len(values):
             break
         order = np.argsort(-values, kind="stable")
-        stale += 1
+        rounds_without_gain += 1
         if values[order[0]] > top:
-            best, top, stale = frontier[order[0]], values[order[0]], 0
-        if stale > _PATIENCE * (1 + 3 * (domain.dim < 3)):
+            best = frontier[order[0]]
+            top = values[order[0]]
+            rounds_without_gain = 0
+        if rounds_without_gain > patience:
             break
         waiting = _neighbours(domain, frontier[order[:width]])[0]
         rest = order[width : width * _MOST_ROUNDS]
-        frontier, values = frontier[rest], values[rest]
+        frontier = frontier[rest]
+        values = values[rest]
     return best
 
 
 def _walk_uphill(domain: Domain, objective: Objective, runs: Array) -> Array:
     """Take the best single move from each start, so that no peak is judged by its rounding."""
     runs = np.unique(runs, axis=0)
-    values, walking = objective.at(runs), np.arange(len(runs))
-    for _ in range(20):
+    values = objective.at(runs)
+    walking = np.arange(len(runs))
+    for _ in range(_UPHILL_MOVES):
         trials, origins = _neighbours(domain, runs[walking])
-        heights, origins = objective.at(trials), walking[origins]
+        origins = walking[origins]
+        heights = objective.at(trials)
         order = np.argsort(-heights, kind="stable")
         best = order[np.unique(origins[order], return_index=True)[1]]
         best = best[heights[best] > values[origins[best]]]
-        if not len(walking := origins[best]):
+        walking = origins[best]
+        if not len(walking):
             break
-        runs[walking], values[walking] = trials[best], heights[best]
+        runs[walking] = trials[best]
+        values[walking] = heights[best]
     return runs

@@ -21,9 +21,11 @@ from mixlab.problem.process import Variable, as_table, folded
 
 MAX_ROWS = 100_000
 _ROUNDED_SUM = 2.5e-4  # five proportions printed to four decimals can miss 1 by this much
-_SAME_BATCH = 0.02
-_ODD_BATCH = 0.05
-_FAR_OFF_FLAT = 0.02
+_EXACT_SUM = 1e-12  # a smaller miss comes from arithmetic alone
+_SETTING_DECIMALS = 6  # coded settings that agree this far are the same setting
+_SAME_BATCH = 0.02  # weighing error rarely changes a batch's size by more
+_ODD_BATCH = 0.05  # a larger change is more likely a typing error
+_FAR_OFF_FLAT = 0.02  # a larger move onto a fixed amount is more than weighing error
 _ZERO_AMOUNT = 1e-6  # share of the batch below which a negative amount is arithmetic noise
 
 
@@ -53,15 +55,19 @@ def read_measurements(
 ) -> Measurements:
     """Check a table of runs and one response, and turn the amounts into proportions."""
     require_formulation(f)
-    region, scale = f.region, read_transform(transform)
+    region = f.region
+    scale = read_transform(transform)
     table = _table(f, data, response, blocks)
     observed = _numbers(table[[response]])[:, 0]
     absent = np.isnan(observed)
     if absent.all():
         raise ValueError(f"No run has a value for {response!r}. Fill in that column first.")
     others = pd.DataFrame(data).drop(columns=[*f.names, response])
-    order, others = _run_order(others, data.attrs.get("order"))[~absent], others[~absent]
-    missing, table, observed = table.index[absent], table[~absent], observed[~absent]
+    order = _run_order(others, data.attrs.get("order"))[~absent]
+    missing = table.index[absent]
+    others = others[~absent]
+    table = table[~absent]
+    observed = observed[~absent]
     scale = scale.centred_on(observed)
     values = scale.forward(observed)
     amounts = _amounts(table[list(region.names)])
@@ -81,33 +87,35 @@ def read_measurements(
     printed = _as_printed(amounts) if proportions is shares else None
     blends, near = replicate_groups(f, proportions, sums)
     levels = {"The blend": blends}
-    levels |= {
-        repr(n): pd.factorize(z.round(6))[0] for n, z in zip(f.process, settings, strict=True)
-    }
+    for name, z in zip(f.process, settings, strict=True):
+        levels[repr(name)] = pd.factorize(z.round(_SETTING_DECIMALS))[0]
     groups = pd.DataFrame(levels).groupby(list(levels), sort=False).ngroup().to_numpy()
     if blocks is None:
         named = [name for name in others if folded(name) in ("block", "blocks")]
-        numbers, doubts = None, _unused_blocks(others[named])
+        numbers = None
+        doubts = _unused_blocks(others[named])
     else:
-        named, (numbers, doubts) = [blocks], _read_blocks(f, table[blocks], levels)
-    doubts.append(readings_note(table.index, others, groups, numbers))
+        named = [blocks]
+        numbers, doubts = _read_blocks(f, table[blocks], levels)
+    coded = np.column_stack([proportions, *settings])
+    doubts.append(readings_note(table.index, others, coded, numbers))
     doubts.append(yes_no_note(response, observed))
     return Measurements(
-        table.index,
-        proportions,
-        np.column_stack([proportions, *settings]),
-        None if printed is None else np.column_stack([printed, *settings]),
-        amount_error(f, amounts),
-        groups,
-        near,
-        numbers,
-        observed,
-        scale,
-        values,
-        order,
-        others.drop(columns=named, errors="ignore"),
-        missing,
-        tuple(filter(None, doubts)),
+        labels=table.index,
+        proportions=proportions,
+        coded=coded,
+        as_printed=None if printed is None else np.column_stack([printed, *settings]),
+        amount_error=amount_error(f, amounts),
+        groups=groups,
+        near_replicates=near,
+        blocks=numbers,
+        observed=observed,
+        transform=scale,
+        values=values,
+        order=order,
+        others=others.drop(columns=named, errors="ignore"),
+        missing=missing,
+        doubts=tuple(filter(None, doubts)),
     )
 
 
@@ -137,7 +145,8 @@ def _read_blocks(
     f: Formulation, column: pd.Series, levels: dict[str, Array]
 ) -> tuple[Array, list[str]]:
     """Each run's block from 0, and a warning for each hard-to-change setting that was not held."""
-    if (empty := (column.isna() | column.astype(str).str.strip().eq("")).to_numpy()).any():
+    empty = (column.isna() | column.astype(str).str.strip().eq("")).to_numpy()
+    if empty.any():
         raise ValueError(
             f"{column.name!r} is empty in {run_names(column.index[empty])}. "
             "Give every run its block."
@@ -145,18 +154,23 @@ def _read_blocks(
     labels = column if column.dtype.kind in "fiu" else column.astype(str)
     numbers = np.asarray(block_numbers(f, {"block": labels})) - 1
     names = column.to_numpy()[np.unique(numbers, return_index=True)[1]]
-    return numbers, [
-        f"{what} is constant within most blocks, as if it were hard to change, but varies within "
-        f"block{'s' * (len(odd) > 1)} {listing(names[odd])}. Check those runs for a slip."
-        for what, settings in levels.items()
-        if len(odd := varying_blocks(settings, numbers))
-    ]
+    doubts = []
+    for what, settings in levels.items():
+        odd = varying_blocks(settings, numbers)
+        if len(odd):
+            noun = "blocks" if len(odd) > 1 else "block"
+            doubts.append(
+                f"{what} is constant within most blocks, as if it were hard to change, but varies "
+                f"within {noun} {listing(names[odd])}. Check those runs for a slip."
+            )
+    return numbers, doubts
 
 
 def require_divisors(f: Formulation, model: Model, x: Array, labels: pd.Index) -> None:
     """Name the runs that have none of a component by which the model divides."""
     for j in model.divisors:
-        if (absent := x[..., j].ravel() <= 0).any():
+        absent = x[..., j].ravel() <= 0
+        if absent.any():
             raise ValueError(
                 f"The model divides by {f.names[j]!r}, which is 0 in {run_names(labels[absent])}. "
                 "Check that amount, or use a model without the inverse term."
@@ -245,7 +259,10 @@ def _table(f: Formulation, data: pd.DataFrame, response: str, blocks: str | None
             f'blocks must name the column that holds each run\'s block, as in blocks="day", '
             f"not {blocks!r}."
         )
-    columns, used = list(data.columns), (*f.names, response, *([] if blocks is None else [blocks]))
+    columns = list(data.columns)
+    used = [*f.names, response]
+    if blocks is not None:
+        used.append(blocks)
     for name in used:
         if name not in columns:
             present = listing(map(repr, columns), most=40)
@@ -266,14 +283,26 @@ def _run_order(others: pd.DataFrame, by_label: object) -> Array:
         for name in ("order", "runorder")
         for i in np.flatnonzero(headings == name)
     ]
-    if isinstance(by_label, dict):
-        # After reset_index(), the labels that read_runs gave are in a column.
-        moved = others.index.name is None and list(others.columns).count("run") == 1
-        sources.append((others["run"] if moved else others.index.to_series()).map(by_label))
+    labels = _labels_from_reader(others)
+    if isinstance(by_label, dict) and labels is not None:
+        are_the_same_runs = labels.is_unique and labels.isin(list(by_label)).all()
+        if are_the_same_runs:
+            sources.append(labels.map(by_label))
     for source in sources:
-        if (order := pd.to_numeric(source, errors="coerce").astype(float)).notna().any():
+        order = pd.to_numeric(source, errors="coerce").astype(float)
+        if order.notna().any():
             return order.fillna(0).to_numpy()  # a run made before the sheet has no order
     return np.arange(1.0, len(others) + 1)
+
+
+def _labels_from_reader(others: pd.DataFrame) -> pd.Series | None:
+    """The labels that `read_runs` gave the rows, unless they were dropped."""
+    for name in ("run", "row"):
+        if others.index.name == name:
+            return others.index.to_series()
+        if list(others.columns).count(name) == 1:  # after reset_index()
+            return others[name]
+    return None
 
 
 def _numbers(table: pd.DataFrame) -> Array:
@@ -320,13 +349,15 @@ def _warn_of_odd_batches(sums: Array, labels: pd.Index) -> None:
     """Among batches of one size, a row of another size is more likely a typing error."""
     usual = float(np.median(sums))
     miss = np.abs(sums / usual - 1)
-    odd, from_zero = miss > _ODD_BATCH, pd.RangeIndex(len(sums))
+    odd = miss > _ODD_BATCH
     if odd.any() and np.mean(miss <= _SAME_BATCH) >= 0.75:
-        places = f" Counting from 1, see row {listing(np.flatnonzero(odd) + 1)}."
+        places = ""
+        if labels.equals(pd.RangeIndex(len(sums))):
+            places = f" Counting from 1, see row {listing(np.flatnonzero(odd) + 1)}."
         warn(
             f"Most runs add up to about {usual:.4g}, but not {run_names(labels[odd])} "
             f"({listing(f'{value:.4g}' for value in sums[odd])}). Each run is divided by its own "
-            "sum; check the amounts for a typing error." + places * labels.equals(from_zero)
+            "sum; check the amounts for a typing error." + places
         )
 
 
@@ -335,7 +366,7 @@ def _as_printed(amounts: Array) -> Array | None:
     sums = amounts.sum(axis=1)
     total = np.median(sums)
     miss = np.abs(sums / total - 1)
-    exact = miss < 1e-12
+    exact = miss < _EXACT_SUM
     if 0.5 < exact.mean() < 1 and miss.max() <= _ROUNDED_SUM:
         return amounts / total
     return None

@@ -20,14 +20,14 @@ _LONG_TABLE = 1000  # rows; the neighbour search takes this many at once
 _MOST_LEADERS = 5 * _LONG_TABLE  # among more groups, a second search would be slow
 _REACH = 2.1  # in allowances; a run is within 1 of its leader, and that within 1 of the next
 _PURE = 1 - 1e-9  # a larger proportion is a pure component
-_SAME_SUM = 1e-6  # batches whose sizes differ by a smaller share were not weighed separately
-_ON_GRID = 1e-6  # in steps
+_SAME_SUM = 1e-6  # batch sizes that differ by a smaller share were calculated, not weighed
+_ON_GRID = 1e-6  # an amount this near a whole number of steps is on the grid
 _APART = 2  # a cluster is this many times farther from any other run than it is wide
 _MOST_LEVELS = 8  # a column with more values is a measurement, not a setting
 _LEVEL = 0.005  # the p-value for a warning; it is strict because many columns may be tried
 _EXPLAINED = 0.25  # a setting that explains less of the pure error does little harm
 _WITHIN_SHARE = 0.25  # a column with less of its variance within replicates follows the blend
-_ROUNDING = 1e-9  # of a number of size 1
+_ROUNDING = 1e-9  # a smaller difference between numbers of size 1 comes from arithmetic
 _ROUNDED_SQUARES = 1e-20  # the share of a sum of squares that rounding can leave
 
 
@@ -66,7 +66,7 @@ def _look_weighed(f: Formulation, x: Array, sums: Array, groups: Array) -> Array
     widths = _ranges(scaled, groups).max(axis=1)
     centres = pd.DataFrame(scaled).groupby(groups).mean().to_numpy()
     clustered = np.ones(len(centres), bool)
-    wide = widths > 0
+    wide = widths > _ROUNDING
     gaps = KDTree(centres).query(centres[wide], k=2, p=np.inf)[0][:, 1]
     # The centres of two groups are farther apart than their nearest runs, by about one width.
     clustered[wide] = gaps > (_APART + 1) * widths[wide]
@@ -74,6 +74,8 @@ def _look_weighed(f: Formulation, x: Array, sums: Array, groups: Array) -> Array
         steps = x / f.domain.grid.step
         off_grid = (np.abs(steps - np.rint(steps)) > _ON_GRID).any(axis=1)
         clustered &= np.bincount(groups, off_grid) > 0
+    if not f.tolerance and np.sum(wide & (sums_differ | clustered)) < 2:
+        return sums_differ  # nothing else speaks of weighing error, and one cluster may be chance
     return sums_differ | clustered
 
 
@@ -139,13 +141,14 @@ def varying_blocks(settings: Array, blocks: Array) -> Array:
     return np.flatnonzero(varies & (bdtrc(held - 1, tried, chance) < _LEVEL))
 
 
-def readings_note(
-    labels: pd.Index, others: pd.DataFrame, groups: Array, blocks: Array | None
-) -> str:
-    """A sentence if rows share the label of one batch, and so are no replicates; else ""."""
+def readings_note(labels: pd.Index, others: pd.DataFrame, x: Array, blocks: Array | None) -> str:
+    """A sentence if rows share the label of one batch, and so are no replicates; else "".
+
+    `x` holds the coded runs.
+    """
     columns = [(labels.name, labels.to_series()), *others.items()]
     for name, column in columns:
-        if not _BATCH_LABEL.fullmatch(str(name)) or not _labels_readings(column, groups, blocks):
+        if not _BATCH_LABEL.fullmatch(str(name)) or not _labels_readings(column, x, blocks):
             continue
         advice = "Average each batch's readings"
         if blocks is None:
@@ -153,7 +156,7 @@ def readings_note(
             if name not in others:
                 advice += " with data.reset_index()"
         return (
-            f"Several rows have the same {name!r} and the same blend, like repeated readings of "
+            f"Several rows have the same {name!r} and the same amounts, like repeated readings of "
             "one batch. The fit takes them for replicates, so its errors are too small and it "
             f"finds effects that are not there. {advice}. If the rows are separate batches, give "
             "each its own label."
@@ -161,11 +164,15 @@ def readings_note(
     return ""
 
 
-def _labels_readings(column: pd.Series, groups: Array, blocks: Array | None) -> bool:
-    """Whether most labels that repeat within a block stay with one blend and its settings.
+def _labels_readings(column: pd.Series, x: Array, blocks: Array | None) -> bool:
+    """Whether most labels that repeat within a block keep exactly the same amounts and settings.
 
-    A lot of raw material, or a run number that starts again in a second round, does not.
+    A lot of raw material does not. Nor does a run number that starts again in a second round, or
+    one planned run that was weighed twice.
     """
+    if column.astype(str).is_unique:
+        return False
+    groups = np.unique(x, axis=0, return_inverse=True)[1].ravel()
     rows = pd.DataFrame({"label": column.astype(str).to_numpy(), "group": groups})
     rows["block"] = 0 if blocks is None else blocks
     rows = rows[_filled(column)]

@@ -1,6 +1,5 @@
 """What a user holds fixed or rules out when asking for a best blend or a picture."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number, unknown_name
-from mixlab.common.errors import MixlabWarning
+from mixlab.common.errors import collected_warnings
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.measurements import blend_proportions
 from mixlab.fitting.weighing_error import well_outside
@@ -20,20 +19,24 @@ from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import Process, Variable, as_table
 
+_END_OF_RANGE = 1 + 1e-9  # coded; coding the end of a range can round to just past 1
+
 
 def held_settings(f: Formulation, given: Any) -> Array:
     """The coded settings that a dict or Series names, and NaN for the others."""
     z = np.full(len(f.process), np.nan)
     for j, variable in enumerate(f.domain.process):
-        if variable.name in given:
-            if (coded := variable.code(given[variable.name])).size != 1:
-                raise ValueError(f"Give one setting of {variable.name!r}, not {coded.size}.")
-            if abs(coded.item()) > 1 + 1e-9:
-                raise ValueError(
-                    f"{variable.name!r} cannot be held at {variable.decode(coded).item():g}, which "
-                    f"is outside its settings, {variable.describe()}."
-                )
-            z[j] = coded.item()
+        if variable.name not in given:
+            continue
+        coded = variable.code(given[variable.name])
+        if coded.size != 1:
+            raise ValueError(f"Give one setting of {variable.name!r}, not {coded.size}.")
+        if abs(coded.item()) > _END_OF_RANGE:
+            raise ValueError(
+                f"{variable.name!r} cannot be held at {variable.decode(coded).item():g}, which "
+                f"is outside its settings, {variable.describe()}."
+            )
+        z[j] = coded.item()
     return z
 
 
@@ -42,15 +45,17 @@ def search_domain(f: Formulation, hold: Any, constraints: Sequence[str] = ()) ->
     hold = {} if hold is None else hold
     if not isinstance(hold, Mapping | pd.Series):
         raise ValueError(f'hold must be a dict such as {{"supplier": "north"}}, not {hold!r}.')
-    region, domain, texts = f.region, f.domain, list(constraints)
+    region = f.region
+    domain = f.domain
+    texts = list(constraints)
     for name, value in hold.items():
         if name not in f.names:
             raise ValueError(f"In hold, {unknown_name(name, region.names, list(f.process))}")
         if name in region.names:
-            texts.append(f"{quote(name)} == {finite_number(value, f'In hold, {name!r}'):.15g}")
+            amount = finite_number(value, f"In hold, {name!r}")
+            texts.append(f"{quote(name)} == {amount:.15g}")
     if texts:
-        with warnings.catch_warnings():  # these were given when the region was first made
-            warnings.simplefilter("ignore", MixlabWarning)
+        with collected_warnings():  # these were given when the region was first made
             bounds = dict(zip(region.names, region.units.bounds, strict=True))
             narrower = Region(bounds, [*region.constraints, *texts], region.total)
             domain = f.replace(region=narrower, model="linear", tolerance=None).domain
@@ -78,7 +83,8 @@ def split_settings(f: Formulation, at: Blends) -> tuple[Blends, Array]:
         at = at if np.shape(at)[-1:] == (len(f.region.names),) else as_table(at, f.names)
     if not f.process or not hasattr(at, "keys"):
         return at, held_settings(f, {})
-    return {k: v for k, v in at.items() if k not in f.process} or None, held_settings(f, at)
+    blend = {name: amount for name, amount in at.items() if name not in f.process}
+    return blend or None, held_settings(f, at)
 
 
 def reference_run(f: Formulation, at: Blends) -> Array:

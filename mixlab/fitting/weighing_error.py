@@ -5,24 +5,33 @@ import numpy as np
 from mixlab.common.typing import Array
 from mixlab.problem.formulation import Formulation
 
-# Two weighings of one blend agree to within this share of each range, or to within the tolerances.
-_NEAR, _NEVER_NEAR = 0.01, 1 / 3
-_FAR_SETTING = 1.1  # coded
+_NEAR = 0.01  # of a range; two weighings may differ this much even where no tolerance is given
+_NEVER_NEAR = 1 / 3  # of a range; blends farther apart are different, whatever the tolerances
+_ROUNDING = 1e-9  # gives a pinned component an allowance above 0
+_JUST_OUTSIDE = 0.04  # of a range; a model still holds this far past a limit
+_FAR_SETTING = 1.1  # coded; the same for a setting
+_LAST_DIGITS = 10.0 ** np.arange(-6, 1)  # the places to which amounts may have been rounded
+_WHOLE = 1e-6  # a number this near a whole one is whole
+_MOST_SEEN = 0.01  # of a range or an amount; a larger sign of error is more likely intent
+_ASSUMED_OF_RANGE = 0.003  # the error of careful weighing, where the table shows none
+_ASSUMED_OF_AMOUNT = 0.001  # the same, for a component that hardly varies
 _OTHER_BATCH = 0.05  # a batch this far from the usual size was not meant to match it
 
 
 def weighing_allowance(f: Formulation) -> Array:
     """By how much each proportion may differ between two weighings of one blend."""
-    upper, spans = f.region.polytope.implied[:, 1], f.region.polytope.spans
+    upper = f.region.polytope.implied[:, 1]
+    spans = f.region.polytope.spans
     error = _tolerances(f, upper)
     error += upper * error.sum()  # an error in any amount changes the batch, and so every share
-    return np.clip(2 * error, _NEAR * spans, _NEVER_NEAR * spans) + 1e-9
+    return np.clip(2 * error, _NEAR * spans, _NEVER_NEAR * spans) + _ROUNDING
 
 
 def well_outside(f: Formulation, x: Array) -> Array:
     """Which of the blends, or coded runs, are farther outside than dosing error can explain."""
-    polytope, (x, settings) = f.region.polytope, np.split(x, [len(f.region.names)], axis=-1)
-    allowed = weighing_allowance(f) + 0.04 * polytope.spans
+    polytope = f.region.polytope
+    x, settings = np.split(x, [len(f.region.names)], axis=-1)
+    allowed = weighing_allowance(f) + _JUST_OUTSIDE * polytope.spans
     blend = (polytope.excess(x) > np.abs(polytope.program.rows) @ allowed).any(axis=-1)
     if f.region.rules:
         blend = blend | (np.abs(polytope.project(x) - x) > allowed).any(axis=-1)
@@ -46,12 +55,16 @@ def amount_error(f: Formulation, amounts: Array) -> Array:
     """
     sums = amounts.sum(axis=1, keepdims=True)
     x = amounts / sums
-    digit, ranges = np.zeros(x.shape[1]), np.ptp(x, axis=0)
-    for size in 10.0 ** np.arange(-6, 1):
-        digit[(np.abs(amounts / size - np.rint(amounts / size)) < 1e-6).all(axis=0)] = size
+    ranges = np.ptp(x, axis=0)
+    digit = np.zeros(x.shape[1])
+    for size in _LAST_DIGITS:
+        is_multiple = np.abs(amounts / size - np.rint(amounts / size)) < _WHOLE
+        digit[is_multiple.all(axis=0)] = size
+    rounding = digit / sums / 12**0.5  # uniform over one digit
     miss = sums / np.median(sums) - 1
     scatter = np.sqrt(np.mean(miss**2 * (np.abs(miss) < _OTHER_BATCH)))
-    seen = np.maximum(digit / sums / 12**0.5, scatter * x / np.linalg.norm(x, axis=1)[:, None])
-    seen = np.minimum(seen, 0.01 * np.maximum(ranges, x))
-    assumed = np.maximum(0.003 * ranges, 0.001 * x)
-    return np.max([_tolerances(f, x) / 3**0.5, seen, assumed], axis=0) * (x > 0)
+    seen = np.maximum(rounding, scatter * x / np.linalg.norm(x, axis=1)[:, None])
+    seen = np.minimum(seen, _MOST_SEEN * np.maximum(ranges, x))
+    assumed = np.maximum(_ASSUMED_OF_RANGE * ranges, _ASSUMED_OF_AMOUNT * x)
+    stated = _tolerances(f, x) / 3**0.5  # uniform within ± the tolerance
+    return np.max([stated, seen, assumed], axis=0) * (x > 0)

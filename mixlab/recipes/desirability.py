@@ -11,14 +11,18 @@ import numpy as np
 from scipy.special import expit
 
 from mixlab.common.typing import Array
+from mixlab.fitting.boundary import inequalities_around
 from mixlab.fitting.maximise import Surface, distinct_best
-from mixlab.fitting.walls import walls_around
 from mixlab.problem.domain import Domain
 
 UNACCEPTABLE = -1000.0  # below the logarithm of any positive double
-ON_LIMIT = 1e-9
-_SOFTNESS = (0.3, 0.03, 0.003)
-_POLISHED = 3
+ON_LIMIT = 1e-9  # a desirability this near 0 or 1 is there but for rounding
+_SOFTNESS = (0.3, 0.03, 0.003)  # widths of the rounded kinks; each climb starts the next
+_CLIMB_STEPS = 40  # only to come near a peak, since the polish finishes it
+_POLISHED = 3  # peaks for each softness; the polish takes one at a time, so it is slow
+_POLISH_OPTIONS = {"ftol": 1e-11, "maxiter": 80}  # accurate enough to land within ON_LIMIT
+_LEAST_START = 0.01  # the polish starts from no smaller a d, where the logarithm is too steep
+_DIVERGED = 1e3  # in round coordinates, in which the region is about 1 wide
 
 
 class OneSided(NamedTuple):
@@ -38,8 +42,9 @@ class LogDesirability:
 
     def __init__(self, sides: Sequence[OneSided]) -> None:
         self.surfaces = [side.surface for side in sides]
-        self.zero, one, self.weight = np.array([side[1:] for side in sides], float).T
-        self.width = one - self.zero
+        self.zero = np.array([side.zero for side in sides], float)
+        self.width = np.array([side.one - side.zero for side in sides], float)
+        self.weight = np.array([side.weight for side in sides], float)
 
     def scaled(self, x: Array) -> Array:
         """Each d at (..., q + m) runs, before it is clipped to 0..1."""
@@ -60,10 +65,11 @@ class LogDesirability:
     def ascend(self, domain: Domain, starts: Array) -> Array:
         """Climb ever sharper approximations of log D, and finish the best of each exactly."""
         spread = np.maximum(self.scaled(starts).std(axis=0), 1)
-        x, found = starts, [starts]
+        x = starts
+        found = [starts]
         for softness in _SOFTNESS:
             smooth = partial(self._softened, softness * spread)
-            x = domain.climb(smooth, x, steps=40)
+            x = domain.climb(smooth, x, steps=_CLIMB_STEPS)
             leaders = distinct_best(domain, x, smooth(x)[0], _POLISHED)
             found += [x, np.array([self._polish(domain, leader) for leader in leaders])]
         return np.concatenate(found)
@@ -72,7 +78,8 @@ class LogDesirability:
         """The kink at 1 is rounded off, and the cliff at 0 becomes a slope that leads back."""
         scaled = self.scaled(x)
         capped = 1 - soft * np.logaddexp(0, (1 - scaled) / soft)
-        floor, below = np.maximum(capped, soft), np.minimum(scaled, 0) / soft
+        floor = np.maximum(capped, soft)
+        below = np.minimum(scaled, 0) / soft
         value = self.weight * (np.log(floor) + (capped - floor) / soft) - below**2 / 2
         rate = self.weight / floor * expit((1 - scaled) / soft) - below / soft
         return value.sum(axis=-1), np.einsum("sk,skq->sq", rate, self.slopes(x))
@@ -81,8 +88,9 @@ class LogDesirability:
         """Maximise the weighted sum of u, with exp(u) <= d and u <= 0: smooth, and exact."""
         from scipy.optimize import minimize
 
-        axes, normals, room = walls_around(domain, start)
-        d, k = axes.shape[1], len(self.weight)
+        axes, normals, room = inequalities_around(domain, start)
+        d = axes.shape[1]
+        k = len(self.weight)
 
         def slack(v: Array) -> Array:
             return np.r_[self.scaled(start + axes @ v[:d]) - np.exp(v[d:]), room - normals @ v[:d]]
@@ -90,12 +98,13 @@ class LogDesirability:
         def slack_slopes(v: Array) -> Array:
             slopes = np.zeros((k + len(room), d + k))
             slopes[:k, :d] = self.slopes(start + axes @ v[:d]) @ axes
-            slopes[:k, d:], slopes[k:, :d] = -np.diag(np.exp(v[d:])), -normals
+            slopes[:k, d:] = -np.diag(np.exp(v[d:]))
+            slopes[k:, :d] = -normals
             return slopes
 
         lowest = np.log(10 * ON_LIMIT)
         highest = np.where(self.weight > 0, 0, lowest)
-        u = np.minimum(np.log(np.clip(self.scaled(start), 0.01, 1)), highest)
+        u = np.minimum(np.log(np.clip(self.scaled(start), _LEAST_START, 1)), highest)
         cost = np.r_[np.zeros(d), -self.weight]
         result = minimize(
             lambda v: (cost @ v, cost.copy()),
@@ -104,10 +113,11 @@ class LogDesirability:
             method="SLSQP",
             bounds=[(None, None)] * d + [(lowest, top) for top in highest],
             constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
-            options={"ftol": 1e-11, "maxiter": 80},
+            options=_POLISH_OPTIONS,
         )
-        if not np.abs(w := result.x[:d]).max(initial=0) < 1e3:
+        move = result.x[:d]
+        if not np.abs(move).max(initial=0) < _DIVERGED:  # or is NaN
             return start
-        return domain.from_round(
-            domain.projection_near(start[None])(domain.to_round((start + axes @ w)[None]))
-        )[0]
+        project = domain.projection_near(start[None])
+        end = domain.to_round((start + axes @ move)[None])
+        return domain.from_round(project(end))[0]

@@ -6,11 +6,12 @@ import numpy as np
 
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.transforms import Transform
 from mixlab.geometry.text.parsing import parse_constraint, quote
 from mixlab.problem.formulation import Formulation
 
 _LARGEST = 1e4  # times the largest response; keeps a back-transformed surface finite
-_STEP = 1e-6
+_STEP = 1e-6  # of a central difference, near the cube root of a double's precision
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,17 @@ class Prediction:
         return np.minimum(runs.transform.back(self.fit.at(x)), self._cap)
 
     def gradient(self, x: Array) -> Array:
-        scale, t = self.fit.runs.transform, self.fit.at(x)
+        scale = self.fit.runs.transform
+        t = self.fit.at(x)
         slope = np.where(scale.back(t) < self._cap, scale.slope(t), 0)
         return np.nan_to_num(slope, posinf=0)[..., None] * self.fit.gradient(x)
 
     @property
     def _cap(self) -> float:
         runs = self.fit.runs
-        return np.inf if runs.values is runs.observed else _LARGEST * np.abs(runs.observed).max()
+        if runs.transform == Transform():
+            return np.inf
+        return float(_LARGEST * np.abs(runs.observed).max())
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,9 @@ class Linear:
     @classmethod
     def of(cls, f: Formulation, form: Array) -> "Linear":
         """From coefficients in the user's units, followed by a constant."""
-        q, process, form = len(f.region.names), f.domain.process, form.astype(float)
+        q = len(f.region.names)
+        process = f.domain.process
+        form = form.astype(float)
         for variable, coefficient in zip(process, form[q:-1], strict=True):
             if variable.is_text and coefficient:
                 raise ValueError(

@@ -21,7 +21,7 @@ from mixlab.problem.formulation import Formulation
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, LogDesirability, OneSided
 from mixlab.recipes.goal_surfaces import Linear, Prediction, StandardError
 
-_MOST_CONSTRAINTS = 200
+_MOST_CONSTRAINTS = 200  # far more than a formulation has, so that a wrong argument fails at once
 
 
 class Goal(Immutable):
@@ -73,7 +73,8 @@ class Goal(Immutable):
         name = repr(self.name)
         lower = _limit(lower, -np.inf, f"The lower limit of {name}")
         upper = _limit(upper, np.inf, f"The upper limit of {name}")
-        if np.isinf([lower, upper]).sum() > (isinstance(aim, str) and aim == "within"):
+        may_be_absent = 1 if isinstance(aim, str) and aim == "within" else 0
+        if np.isinf([lower, upper]).sum() > may_be_absent:
             raise ValueError(
                 f"The goal on {name} needs two finite limits, between which its desirability "
                 'changes. Only "within" can do with one, as in Goal(fit, "within", upper=12).'
@@ -84,9 +85,14 @@ class Goal(Immutable):
             )
         if isinstance(aim, str):
             one_of(aim, ("max", "min", "within"), "aim (unless it is a target value)")
-        elif not lower <= (aim := finite_number(aim, f"The target of {name}")) <= upper:
-            raise ValueError(f"The target of {name} ({aim:g}) must lie in {lower:g} to {upper:g}.")
-        if (weight := finite_number(weight, f"The weight of {name}")) <= 0:
+        else:
+            aim = finite_number(aim, f"The target of {name}")
+            if not lower <= aim <= upper:
+                raise ValueError(
+                    f"The target of {name} ({aim:g}) must lie in {lower:g} to {upper:g}."
+                )
+        weight = finite_number(weight, f"The weight of {name}")
+        if weight <= 0:
             raise ValueError(f"The weight of {name} must be positive, not {weight:g}.")
         self._set(fit=fit if isinstance(fit, Fit) else None)
         self._set(aim=aim, lower=lower, upper=upper, weight=weight)
@@ -111,7 +117,8 @@ class Goal(Immutable):
         >>> ml.Goal(fit, 14, 12, 18).desirability([13, 14, 17]).tolist()
         [0.5, 1.0, 0.25]
         """
-        y, result = np.asarray(values, dtype=float), np.float64(1)
+        y = np.asarray(values, dtype=float)
+        result = np.float64(1)
         for zero, one, weight in _sides(self, 1):
             d = (y - zero) / (one - zero)
             result = result * np.clip(d if weight else np.sign(d + ON_LIMIT), 0, 1)
@@ -213,12 +220,13 @@ def best_blend(
     x = maximise(domain, objective)
     if objective.at(x) <= UNACCEPTABLE:
         raise ValueError(_why_none(goals, domain, x, limits))
-    best, overall = report(f, domain, x, fits), "desirability"
+    best = report(f, domain, x, fits)
     for goal in goals:
         if goal.name not in best:
             best[goal.name] = without_dust(surface_of(f, goal).at(x[None]))[0]
         if goal.aim not in ("max", "min") and goal.name not in f.names:
-            best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # off by a hair
+            best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # a rounding error
+    overall = "desirability"
     while overall in best:
         overall = f"overall {overall}"
     d = float(overall_desirability(goals, x))
@@ -316,11 +324,11 @@ def checked_goals(goals: Any) -> list[Goal]:
             'Give a list of goals, such as [ml.Goal(fit, "max", lower, upper), ...]. '
             'For one response, fit.best_blend("max") needs none.'
         )
-    first, fits = first_fit(goals), dict[str, Fit]()
+    first = first_fit(goals)
+    fits: dict[str, Fit] = {}
     for fit in (goal.fit for goal in goals if goal.fit):
-        ours, theirs = first.formulation, fit.formulation
         if any(
-            getattr(ours, part) != getattr(theirs, part)
+            getattr(first.formulation, part) != getattr(fit.formulation, part)
             for part in ("region", "step", "names", "process")
         ):
             raise ValueError(
@@ -337,13 +345,17 @@ def checked_goals(goals: Any) -> list[Goal]:
 
 def _sides(goal: Goal, weight: float) -> list[tuple[float, float, float]]:
     """Where each one-sided desirability is 0 and where 1, and its weight."""
-    lower, upper = goal.lower, goal.upper
-    if goal.aim in ("max", "min"):
-        return [(lower, upper, weight) if goal.aim == "max" else (upper, lower, weight)]
+    lower = goal.lower
+    upper = goal.upper
+    if goal.aim == "max":
+        return [(lower, upper, weight)]
+    if goal.aim == "min":
+        return [(upper, lower, weight)]
     if np.isinf(upper - lower):
-        limit, sign = (lower, 1) if np.isinf(upper) else (upper, -1)
+        limit = lower if np.isinf(upper) else upper
         spread = np.ptp(goal.fit.internal.runs.observed) if goal.fit else 0
-        return [(limit, limit + sign * (spread or abs(limit) or 1), 0)]
+        width = spread or abs(limit) or 1
+        return [(limit, limit + width if np.isinf(upper) else limit - width, 0)]
     # "within" has a plain limit on both sides, and a target has one on a side that it sits on.
     return [
         (limit, other, 0) if goal.aim in ("within", limit) else (limit, float(goal.aim), weight)
@@ -365,17 +377,22 @@ def _objective(goals: Sequence[Goal], limits: Sequence[OneSided] = ()) -> LogDes
 
 
 def _acceptable(goal: Goal) -> str:
-    lower, upper = f"{goal.lower:g}", f"{goal.upper:g}"
-    if np.isinf(goal.upper - goal.lower):
-        return f"{goal.name} at {f'least {lower}' if np.isinf(goal.upper) else f'most {upper}'}"
-    wording: dict[str | float, str] = {"max": f"above {lower}", "min": f"below {upper}"}
-    return f"{goal.name} {wording.get(goal.aim, f'between {lower} and {upper}')}"
+    if np.isinf(goal.upper):
+        return f"{goal.name} at least {goal.lower:g}"
+    if np.isinf(goal.lower):
+        return f"{goal.name} at most {goal.upper:g}"
+    if goal.aim == "max":
+        return f"{goal.name} above {goal.lower:g}"
+    if goal.aim == "min":
+        return f"{goal.name} below {goal.upper:g}"
+    return f"{goal.name} between {goal.lower:g} and {goal.upper:g}"
 
 
 def _why_none(
     goals: Sequence[Goal], domain: Domain, nearest: Array, limits: Mapping[str, list[OneSided]]
 ) -> str:
-    f, reached = first_fit(goals).formulation, dict[str, None]()
+    f = first_fit(goals).formulation
+    reached = {}
     for goal in goals:
         surface = surface_of(f, goal)
         value = goal.fit.internal.predict if goal.fit else surface.at
@@ -386,14 +403,15 @@ def _why_none(
                 f"No blend has {_acceptable(goal)}: in this region the predictions run from "
                 f"{least:.5g} to {most:.5g}. Loosen that goal."
             )
-        reached[f"{goal.name} {value(nearest):.5g}"] = None
+        reached[goal.name] = f"{goal.name} {value(nearest):.5g}"
     for wording, (side, *_) in limits.items():
-        if isinstance(error := side.surface, StandardError):
+        error = side.surface
+        if isinstance(error, StandardError):
             least = float(error.at(maximise(domain, Extreme(error, -1)))) * error.most
             if least > error.most:
                 return f"No blend has {wording}: the least is {least:.5g}. Raise max_std_error."
     return (
         f"No blend{' on the weighing grid' if f.step else ''} was found with "
-        f"{listing([*map(_acceptable, goals), *limits])}. The nearest has {listing(reached)}. "
-        "Loosen a limit."
+        f"{listing([*map(_acceptable, goals), *limits])}. The nearest has "
+        f"{listing(reached.values())}. Loosen a limit."
     )

@@ -39,13 +39,14 @@ def test_text_levels_give_the_prediction_in_libreoffice(tmp_path):
         for held, level in [*meanings.items(), ("mistyped", None), (None, None)]:
             cells = [f"{letter}{len(expected) + 1}" for letter in "ABCDE"]
             book.active.append([30, 45, 25, held, 120, fit.equation(cells)])
-            expected.append(fit.predict([30, 45, 25, level, 120]) if level else "#N/A")
+            expected.append(fit.predict([30, 45, 25, level, 120]) if level else np.nan)
     book.save(tmp_path / "formulas.xlsx")
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out"]
     subprocess.run([*command, "formulas.xlsx"], cwd=tmp_path, check=True, timeout=180)
     sheet = openpyxl.load_workbook(tmp_path / "out" / "formulas.xlsx", data_only=True).active
-    assert [cell.value for cell in sheet["F"]] == pytest.approx(expected, rel=1e-10)
+    found = [np.nan if cell.value == "#N/A" else cell.value for cell in sheet["F"]]
+    assert found == pytest.approx(expected, rel=1e-10, nan_ok=True)
 
 
 def test_levels_that_a_formula_could_not_tell_apart_are_refused():

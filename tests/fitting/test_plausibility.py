@@ -12,8 +12,6 @@ DATA = pd.DataFrame({"a": A, "b": 1 - A})
 HUMP = 4 * A * (1 - A)  # at most 0.64 at the runs, and 1 between them
 
 
-
-
 @pytest.mark.parametrize(
     ("y", "aim", "message"),
     [

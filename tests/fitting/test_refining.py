@@ -129,7 +129,9 @@ def in_python(formula, run):
     """What a spreadsheet would make of the formula, with the run in row 2."""
     text = re.sub(r'"(?:[^"]|"")*"', lambda m: repr(m[0][1:-1].replace('""', '"')), formula[1:])
     cells = {f"{letter}2": value for letter, value in zip("ABCDE", run, strict=False)}
-    return eval(text.replace("^", "**").replace("=", "=="), {"EXP": np.exp, "MAX": max}, cells)
+    functions = {"EXP": np.exp, "MAX": max, "NA": lambda: np.nan, "OR": lambda *tests: any(tests)}
+    functions |= {"IF": np.where, "EXACT": str.__eq__, "LOWER": str.lower, "TRIM": str.strip}
+    return eval(text.replace("^", "**"), functions, cells)
 
 
 @pytest.mark.parametrize("transform", ["log", "sqrt", "inverse", ("logit", -5, 900), -0.5])

@@ -1,17 +1,19 @@
 """Find the terms that runs cannot tell apart: exactly, or but for rounding and weighing error."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array
-from mixlab.fitting.linear.least_squares import LeastSquares
+from mixlab.fitting.linear.least_squares import TINY, LeastSquares
 from mixlab.fitting.measurements import Measurements, run_names
 from mixlab.fitting.replicates import within_groups
 from mixlab.geometry.region import Region
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
+from mixlab.problem.replicates import pure_error_df
 
 _DEPENDENT = 1e-11  # relative size below which a column adds nothing to those before it
 _INVOLVED = 1e-6  # a column with a smaller weight takes no part in a combination
@@ -20,6 +22,9 @@ _UNSEEN = 30  # how many times larger it must also be over the region than at th
 _MOST_ERROR = 0.006  # of a range; larger errors spread the runs enough to inform the fit
 _SETTING_ERROR = 0.006  # coded; a setting that was measured is off by about this much
 _TIGHT = 0.07  # of a range; wide tolerances also group runs that were never meant to be alike
+_SAME_DECIMALS = 9  # coded runs that agree this far are the same run
+_PROBES_PER_TERM = 10  # random runs, enough to estimate the size of every polynomial
+_LEAST_PROBES = 500  # more, so that a small model's verdict does not rest on a few draws
 _ADVICE = "Add runs, or fit fewer terms with f.replace(model=...)."
 
 
@@ -29,30 +34,37 @@ class NotEstimable(ValueError):
 
 def require_estimable(model: Model, matrix: Array, runs: Measurements) -> None:
     """Say why, if the columns of the runs' model matrix are dependent."""
-    if not (columns := dependent_columns(matrix)):
+    columns = dependent_columns(matrix)
+    if not columns:
         return
     kept = np.delete(np.arange(len(model.terms)), columns)
-    scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
-    partners = kept[
-        np.abs(np.linalg.lstsq(scaled[:, kept], scaled[:, columns])[0]).sum(axis=1) > 1e-6
-    ]
+    scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), TINY)
+    weights = np.linalg.lstsq(scaled[:, kept], scaled[:, columns])[0]
+    partners = kept[np.abs(weights).sum(axis=1) > _INVOLVED]
     few = model.process and 0 < len(partners) <= len(columns)
     others = listing(model.terms[i] for i in partners) if few else "the other terms"
     cause = f"they cannot tell {listing(model.terms[i] for i in columns)} from {others}"
+    distinct = len(np.unique(runs.coded.round(_SAME_DECIMALS) + 0.0, axis=0))
+    if distinct < len(model.terms):
+        kind = "runs" if model.process else "blends"
+        count = f"it needs {len(model.terms)} different {kind}, and they have {distinct}"
+        cause = f"{count}, so {cause}" if model.process else count
+    opening = f"These runs cannot estimate the {model.summary()}: {cause}."
+    raise NotEstimable(" ".join([opening, *_what_is_lacking(model, runs, columns), _ADVICE]))
+
+
+def _what_is_lacking(model: Model, runs: Measurements, columns: list[int]) -> Iterator[str]:
+    """Sentences on responses and settings whose absence may have made those columns dependent."""
     q = runs.proportions.shape[1]
+    if len(runs.missing):
+        yield f"There is no response for {run_names(runs.missing)}."
+    for j, variable in enumerate(model.process, q):
+        unused = np.setdiff1d(variable.marks, runs.coded[:, j])
+        if variable.is_text and unused.size:
+            yield f"No run has {variable.name!r} at {listing(map(repr, variable.decode(unused)))}."
     squared = {x.variable for i in columns for x in model.columns[i].factors if x.power == 2}
-    if (distinct := len(np.unique(runs.coded.round(9) + 0.0, axis=0))) < len(model.terms):
-        count = f"it needs {len(model.terms)} different {{}}, and they have {distinct}"
-        cause = f"{count.format('runs')}, so {cause}" if model.process else count.format("blends")
-    lost = f" There is no response for {run_names(runs.missing)}." if len(runs.missing) else ""
-    for j, v in enumerate(model.process, q):
-        if v.is_text and (unused := np.setdiff1d(v.marks, runs.coded[:, j])).size:
-            lost += f" No run has {v.name!r} at {listing(map(repr, v.decode(unused)))}."
     if any(j >= q and len(np.unique(runs.coded[:, j])) == 2 for j in squared):
-        lost += " A square needs three settings; give a variable that had two as a list of levels."
-    raise NotEstimable(
-        f"These runs cannot estimate the {model.summary()}: {cause}.{lost} {_ADVICE}"
-    )
+        yield "A square needs three settings; give a variable that had two as a list of levels."
 
 
 def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: LeastSquares) -> str:
@@ -62,9 +74,12 @@ def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: Least
     it small instead: about as small as its change when the amounts are disturbed once more. A good
     design with wide tolerances has such polynomials too, but they are small all over the region.
     """
-    region, process = f.region, f.domain.process
-    (n, p), basis, rng = fit.matrix.shape, region.polytope.basis, np.random.default_rng(0)
-    count = 10 * p + 500
+    region = f.region
+    process = f.domain.process
+    basis = region.polytope.basis
+    n, p = fit.matrix.shape
+    rng = np.random.default_rng(0)
+    count = _PROBES_PER_TERM * p + _LEAST_PROBES
     picked = np.resize(rng.permutation(n), count)
     x = runs.proportions[picked]
     too_few_blends = _too_few_blends(region, runs, p)
@@ -75,11 +90,14 @@ def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: Least
     run = runs.coded[picked]
     change = fit.whiten(model.matrix(run + np.c_[error, drift]) - model.matrix(run))
     sizes, polynomials = np.linalg.eigh(change.T @ change * n / count)
-    if not (suspects := polynomials[:, sizes > _NOISE_SHARE**2]).size:
+    suspects = polynomials[:, sizes > _NOISE_SHARE**2]
+    if not suspects.size:
         return ""
     elsewhere = fit.whiten(model.matrix(f.domain.sample(count, rng))) @ suspects
     sizes, mixes = np.linalg.eigh(elsewhere.T @ elsewhere * n / count)
-    if not (unseen := suspects @ mixes[:, sizes > (1 if too_few_blends else _UNSEEN**2)]).size:
+    least_size = 1 if too_few_blends else _UNSEEN**2
+    unseen = suspects @ mixes[:, sizes > least_size]
+    if not unseen.size:
         return ""
     terms = np.sort(np.argsort(-np.sum(unseen**2, axis=1))[: unseen.shape[1]])
     return (
@@ -91,12 +109,13 @@ def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: Least
 
 def _too_few_blends(region: Region, runs: Measurements, terms: int) -> bool:
     """Whether the runs form fewer tight clusters than there are terms."""
-    n, blends = len(runs.groups), runs.groups.max() + 1
+    n = len(runs.groups)
+    blends = runs.groups.max() + 1
     if blends >= terms:
         return False
     free = ~region.polytope.pinned
     scatter = within_groups(runs.proportions[:, free], runs.groups) / region.polytope.spans[free]
-    return bool(np.sqrt(np.mean(scatter**2) * n / (n - blends)) < _TIGHT)
+    return bool(np.sqrt(np.mean(scatter**2) * n / pure_error_df(runs.groups)) < _TIGHT)
 
 
 def _test_points(f: Formulation, model: Model) -> Array:
@@ -133,12 +152,14 @@ def dependent_columns(matrix: Array) -> list[int]:
     [1]
     """
     matrix = np.asarray(np.linalg.qr(matrix, mode="r"))  # the same angles, in fewer rows
-    basis, dependent = np.empty((0, len(matrix))), []
+    basis = np.empty((0, len(matrix)))
+    dependent = []
     for index, column in enumerate(matrix.T):
         rest = column
         for _ in range(2):  # a second pass restores the orthogonality lost to rounding
             rest = rest - (basis @ rest) @ basis
-        if (size := np.linalg.norm(rest)) <= _DEPENDENT * np.linalg.norm(column):
+        size = np.linalg.norm(rest)
+        if size <= _DEPENDENT * np.linalg.norm(column):
             dependent.append(index)
         else:
             basis = np.r_[basis, [rest / size]]

@@ -12,7 +12,10 @@ import numpy as np
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
 
-_LOG_RATIOS = np.arange(-14.0, 22)
+_LOG_RATIOS = np.arange(-14.0, 22)  # of η, from no block effect to no error within blocks
+_ACCURACY = 1e-8  # of a minimum's place; doubles cannot locate a smooth minimum more closely
+_NO_GAIN = 1e-10  # a smaller fall in the deviance is rounding error
+_HAS_MEAN = 0.99  # Kenward and Roger's F has a mean only while A2 is below this share of its df
 _CONSTANT = 1e-6  # a column with less than this share of its variation within blocks has none
 
 
@@ -33,7 +36,7 @@ def minimum_near(function: Callable[[float], float], grid: Array) -> float:
 
     best = int(np.argmin([function(point) for point in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    return float(minimize_scalar(function, bounds=bounds, options={"xatol": 1e-8}).x)
+    return float(minimize_scalar(function, bounds=bounds, options={"xatol": _ACCURACY}).x)
 
 
 def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple[float, float]:
@@ -44,7 +47,8 @@ def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple
     """
     if not fit.sse:
         return 0.0, fit.deviance
-    columns, sizes = np.c_[fit.basis, fit.residuals / fit.sse**0.5], np.bincount(blocks)
+    columns = np.c_[fit.basis, fit.residuals / fit.sse**0.5]
+    sizes = np.bincount(blocks)
     means = block_means(columns, blocks)
     within = (columns - means[blocks]).T @ (columns - means[blocks])
 
@@ -55,7 +59,8 @@ def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple
         return float(fitted + np.log1p(eta * sizes).sum())
 
     eta = float(np.exp(minimum_near(lambda log: deviance(np.exp(log)), _LOG_RATIOS)))
-    eta = eta if deviance(eta) < deviance(0) - 1e-10 else 0.0
+    if not deviance(eta) < deviance(0) - _NO_GAIN:
+        eta = 0.0
     return eta, fit.deviance + deviance(eta)
 
 
@@ -68,7 +73,8 @@ class BlockedLeastSquares(LeastSquares):
     """
 
     def __init__(self, matrix: Array, values: Array, blocks: Array) -> None:
-        self.blocks, self.sizes = blocks, np.bincount(blocks)
+        self.blocks = blocks
+        self.sizes = np.bincount(blocks)
         self.ordinary = LeastSquares(matrix, values)
         self._split_residual()
         self.eta = likeliest_ratio(self.ordinary, blocks, restricted=True)[0]
@@ -77,14 +83,20 @@ class BlockedLeastSquares(LeastSquares):
         # scales all of V and has P = Q = I. The other adds ZZᵀ, and has these P and Q.
         d = self.sizes / (1 + self.eta * self.sizes)
         between = block_means(self.basis, blocks) * np.sqrt(self.sizes)[:, None]
-        p, q = (between.T * d) @ between, (between.T * d**2) @ between
-        cross, square = d.sum() - np.trace(p), d @ d - 2 * np.trace(q) + np.sum(p**2)
-        self._p, self._w = p, 2 * np.linalg.inv([[self.df, cross], [cross, square]])
+        p = (between.T * d) @ between
+        q = (between.T * d**2) @ between
+        cross = d.sum() - np.trace(p)
+        square = d @ d - 2 * np.trace(q) + np.sum(p**2)
+        self._p = p
+        self._w = 2 * np.linalg.inv([[self.df, cross], [cross, square]])
         self._adjusted = np.eye(len(p)) + 2 * self._w[1, 1] * (q - p @ p)
 
     def _split_residual(self) -> None:
-        fit, blocks, count = self.ordinary, self.blocks, len(self.sizes)
-        basis, rest = (a - block_means(a, blocks)[blocks] for a in (fit.basis, fit.residuals))
+        fit = self.ordinary
+        blocks = self.blocks
+        count = len(self.sizes)
+        basis = fit.basis - block_means(fit.basis, blocks)[blocks]
+        rest = fit.residuals - block_means(fit.residuals, blocks)[blocks]
         shares, directions = np.linalg.eigh(basis.T @ basis)
         varying = basis @ directions[:, shares > _CONSTANT] / np.sqrt(shares[shares > _CONSTANT])
         self.within = fit.tidy(rest - varying @ (rest @ varying))
@@ -107,8 +119,9 @@ class BlockedLeastSquares(LeastSquares):
 
     @cached_property
     def sst(self) -> float:
-        ones, values = self.weigh(np.ones(len(self.values))), self.values
-        return float(np.sum(self.tidy(values - ones * (ones @ values) / (ones @ ones)) ** 2))
+        ones = self.weigh(np.ones(len(self.values)))
+        about_mean = self.values - ones * (ones @ self.values) / (ones @ ones)
+        return float(np.sum(self.tidy(about_mean) ** 2))
 
     @property
     def deviance(self) -> float:
@@ -129,7 +142,7 @@ class BlockedLeastSquares(LeastSquares):
 
     def inference(self, rows: Array, new_run: bool = False) -> tuple[Array, Array]:
         rows = self.whiten(rows)
-        run = new_run * (1 + self.eta)
+        run = 1 + self.eta if new_run else 0
         variance = self.variance * (np.sum(rows @ self._adjusted * rows, axis=1) + run)
         # For one figure, Kenward and Roger's degrees of freedom are Satterthwaite's.
         slopes = np.c_[np.sum(rows**2, axis=1) + run, np.sum(rows @ self._p * rows, 1) + new_run]
@@ -138,19 +151,26 @@ class BlockedLeastSquares(LeastSquares):
 
     @np.errstate(all="ignore")
     def test(self, directions: Array) -> Test:
-        size, effects = directions.shape[1], self.effects @ directions
+        """Kenward and Roger's scaled Wald test. The short names are those of their paper."""
+        size = directions.shape[1]
+        effects = self.effects @ directions
         wald = effects @ np.linalg.solve(directions.T @ self._adjusted @ directions, effects)
-        p, w = directions.T @ self._p @ directions, self._w
+        p = directions.T @ self._p @ directions
+        w = self._w
         traces = np.array([size, np.trace(p)])
-        a1, a2 = traces @ w @ traces, w[0] @ (traces * [1, 2]) + w[1, 1] * np.sum(p**2)
-        b, g = (a1 + 6 * a2) / (2 * size), ((size + 1) * a1 - (size + 4) * a2) / ((size + 2) * a2)
+        a1 = traces @ w @ traces
+        a2 = w[0] @ (traces * [1, 2]) + w[1, 1] * np.sum(p**2)
+        b = (a1 + 6 * a2) / (2 * size)
+        g = ((size + 1) * a1 - (size + 4) * a2) / ((size + 2) * a2)
         c1, c2, c3 = np.array([g, size - g, size + 2 - g]) / (3 * size + 2 * (1 - g))
         mean = 1 / (1 - a2 / size)
         rho = (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b)) / (size * mean**2)
         df = 4 + (size + 2) / (size * rho - 1)
         scale = df / (mean * (df - 2))
-        if not (a2 < 0.99 * size and df > 2):  # F has no mean to match; this is exact if balanced
-            df, scale = 2 * size / a2, 1
+        if not (a2 < _HAS_MEAN * size and df > 2):
+            # F has no mean to match. This is exact for a balanced design.
+            df = 2 * size / a2
+            scale = 1
         return Test.of(scale * ratio(wald / size, self.variance), size, df)
 
 

@@ -18,11 +18,9 @@ from mixlab.problem.model import Model
 from mixlab.problem.terms import Factor, Term
 
 SCALES = ("proportions", "pseudo", "upper_pseudo", "amounts")
-# Beside the largest of their kind, these shares are rounding error: of one entry of a conversion
-# between scales, of a whole added term, and of a term's part in a constant.
-_ZERO_ENTRY = 1e-13
-_ZERO_TERM = 1e-10
-_ZERO_IN_CONSTANT = 1e-9
+_ZERO_ENTRY = 1e-13  # a smaller share of a term, in a conversion between scales, is rounding error
+_ZERO_TERM = 1e-10  # a lower term with no larger share in any term is not needed
+_ZERO_IN_CONSTANT = 1e-9  # a term with a smaller share in a constant takes none of a shift
 _ZERO_PSEUDO = 1e-11  # what is left of a pinned component, as a pseudo-component
 
 

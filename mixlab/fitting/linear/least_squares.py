@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import fdtrc
 
+from mixlab.common.libraries import settings_kept
 from mixlab.common.typing import Array
 
 TINY = 1e-300  # stands in for 0 in a logarithm or a divisor
@@ -40,7 +41,8 @@ class LeastSquares:
     eta = 0.0  # the variance between blocks over that within them
 
     def __init__(self, matrix: Array, values: Array) -> None:
-        from statsmodels.regression.linear_model import OLS
+        with settings_kept():
+            from statsmodels.regression.linear_model import OLS
 
         self.matrix = matrix
         self.values = values

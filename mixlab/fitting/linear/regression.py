@@ -15,9 +15,9 @@ from mixlab.fitting.measurements import Measurements, require_divisors
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 
-MAX_CELLS = 10_000_000  # of the model matrix
+MAX_CELLS = 10_000_000  # of the model matrix, which is held several times over
 _CHUNK = 2000  # runs whose model matrix is held at once
-_IMMATERIAL = 3e-4  # as a share of the response's standard deviation
+_IMMATERIAL = 3e-4  # of the response's standard deviation; a smaller change misleads nobody
 
 
 @dataclass(frozen=True)
