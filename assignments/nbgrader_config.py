@@ -6,3 +6,7 @@ c.CourseDirectory.course_id = "mixlab"
 c.Execute.timeout = 300
 # A test cell that a student has deleted is put back.
 c.OverwriteCells.add_missing_cells = True
+# nbgrader fails a test that writes to stderr, so a right answer that warns would lose its marks.
+# This pattern drops all of stderr. Errors are outputs of another kind, and still fail the test.
+c.IgnorePattern.enabled = True
+c.IgnorePattern.pattern = "^"
