@@ -6,7 +6,7 @@ import numpy as np
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read
 from .coating import BOUNDS, RATIO
 
 _COST = "6 * resin + filler + 10 * hardener <= 5"
@@ -20,11 +20,13 @@ _COST = "6 * resin + filler + 10 * hardener <= 5"
     ]
 )
 def implied_upper(function: Any) -> str:
+    function = read.function(function)
     for pairs in [(0.3, 0.9), (0.2, 0.3), (0.1, 1)], [(0.1, 0.2), (0.4, 1), (0, 0.5), (0.2, 0.7)]:
         lower, upper = np.array(pairs).T
         region = ml.Region(dict(zip("abcd", pairs, strict=False)))
-        answer, truth = function(lower.copy(), upper.copy()), region.implied_bounds["upper"].values
-        expect(np.shape(answer) == upper.shape, "Return an array with an entry for each component.")
+        truth = region.implied_bounds["upper"].to_numpy()
+        wanted = "Return an array with an upper bound for each component."
+        answer = read.numbers(function(lower, upper), upper.shape, wanted)
         expect(
             np.all(answer <= upper + 1e-9), "A component cannot pass its own upper bound either."
         )
@@ -38,13 +40,15 @@ def implied_upper(function: Any) -> str:
 
 @exercise(mistakes=[5, ml.Region(BOUNDS, [RATIO]), ml.Region(BOUNDS, [_COST])])
 def budget(region: Any) -> str:
-    expect(
-        isinstance(region, ml.Region), "Give an ml.Region, with the cost as a second constraint."
-    )
+    if not isinstance(region, ml.Region):
+        raise read.wrong_form(region, "Give an ml.Region, with the cost as a second constraint.")
     expect(set(region.names) == set(BOUNDS), "Name the components resin, filler and hardener.")
     x = region.vertices[:, [region.names.index(name) for name in BOUNDS]] / region.total
     cost = (x @ [6, 1, 10]).max()
-    expect(cost <= 5 + 1e-9, f"One vertex costs {cost:.2f}. Cost is the sum of price × proportion.")
+    expect(
+        cost <= 5 + 1e-9,
+        f"One vertex costs {cost:g}, over the 5 allowed. Cost is the sum of price × proportion.",
+    )
     truth = ml.Region(BOUNDS, [RATIO, _COST])
     expect(truth.contains(x).all(), "Keep the chemist's bounds and the ratio rule as well.")
     expect(close(np.unique(x.round(9), axis=0), truth.vertices), "You have cut off too much.")
@@ -53,16 +57,19 @@ def budget(region: Any) -> str:
 
 @exercise(mistakes=[lambda x, lower: x - lower, lambda x, lower: x, lambda x, lower: x[0]])
 def to_pseudo(function: Any) -> str:
+    function = read.function(function)
     lower = np.array([0.2, 0.1, 0.05, 0.3])
     region = ml.Region({name: (low, 1) for name, low in zip("abcd", lower, strict=True)})
     x = region.sample(6, rng=0)
-    answer = function(x.copy(), lower)
-    expect(np.shape(answer) == x.shape, "Return an array of the same shape as x.")
+    answer = read.numbers(function(x, lower), x.shape, "Return an array of the same shape as x.")
     expect(
         np.allclose(np.sum(answer, axis=1), 1),
         "Each row must sum to 1. How much is left to share once every minimum is met?",
     )
-    expect(close(answer, region.to_pseudo(x)), "A component at its lower bound must become 0.")
+    expect(
+        close(answer, region.to_pseudo(x)),
+        "Take each lower bound away first, and then divide all by one and the same number.",
+    )
     return "Your function agrees with region.to_pseudo."
 
 
@@ -74,14 +81,20 @@ def to_pseudo(function: Any) -> str:
     ]
 )
 def chord(function: Any) -> str:
+    function = read.function(function)
     lower, upper = np.array(list(BOUNDS.values())).T
-    a, b = np.r_[-np.eye(3), np.eye(3), [[-0.6, 0, 1]]], np.r_[-lower, upper, 0]
+    a = np.r_[-np.eye(3), np.eye(3), [[-0.6, 0, 1]]]
+    b = np.r_[-lower, upper, 0]
     x = np.array([0.5, 0.35, 0.15])
     for d in np.array([[1.0, -3, 2], [-2, 1, 1], [1, -1, 0]]):
         with np.errstate(divide="ignore"):
-            ends = function(a, b, x.copy(), d)
-        expect(np.shape(ends) == (2,), "Return two numbers: the smallest t and the largest.")
-        expect(np.isfinite(ends).all(), "A wall with A[i] @ d == 0 is never reached: skip it.")
+            ends = function(a, b, x, d)
+        wanted = "Return two numbers: the smallest t and the largest."
+        ends = read.numbers(ends, (2,), wanted, finite=False)
+        expect(
+            np.isfinite(ends).all(),
+            "Both ends must be finite. Skip any wall with A[i] @ d == 0, which is never reached.",
+        )
         expect(
             ends[0] < 0 < ends[1], "x is inside, so the first t is negative, the second positive."
         )

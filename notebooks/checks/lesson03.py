@@ -6,15 +6,16 @@ import numpy as np
 
 import mixlab as ml
 
-from . import Hint, close, exercise, expect
+from . import Hint, close, exercise, expect, read, refusal_as_hint, rounded_down
 from .coating import COATING, REGION
 
 
 @exercise(mistakes=[39.2, 20, 4, 100])
 def runs_needed(runs: Any) -> str:
+    runs = read.number(runs)
     expect(not close(runs, 39.2), "That is the bound. The plan comes in whole sets of ten runs.")
     expect(not close(runs, 4), "That is the number of repeats. How many runs do they make?")
-    expect(not close(runs, 20), "SPV scales the variance, so σ must be squared.")
+    expect(not close(runs, 20), "That is too few. Did you square σ? SPV scales the variance.")
     expect(close(runs, 40), "The standard error is σ·√(SPV / n), and repeats leave SPV unchanged.")
     return "With 40 runs the worst standard error is 0.99 MPa."
 
@@ -27,11 +28,12 @@ def runs_needed(runs: Any) -> str:
     ]
 )
 def next_run(choose: Any) -> str:
+    choose = read.function(choose)
     candidates = REGION.extreme_vertices()
     for seed in range(3):
         design = REGION.sample(8, rng=seed)
-        blend = choose(design.copy(), candidates.copy())
-        expect(np.shape(blend) == (3,), "Return the blend itself, one row, and not its position.")
+        wanted = "Return the blend itself: one row of candidates, with its three proportions."
+        blend = read.numbers(choose(design, candidates), (3,), wanted)
         matches = np.isclose(candidates, blend).all(axis=1)
         expect(matches.any(), "The blend must be one of the rows of candidates.")
         matrices = [COATING.model.matrix(np.r_[design, [row]]) for row in candidates]
@@ -47,17 +49,18 @@ def next_run(choose: Any) -> str:
     mistakes=[REGION.vertices, REGION.vertices[:5], np.eye(3)[[0, 1, 2] * 2], [[0.5, 0.3, 0.2]] * 6]
 )
 def six_runs(design: Any) -> str:
-    expect(np.shape(design) == (6, 3), "Give six rows, each with resin, filler and hardener.")
-    try:
-        checked = ml.Design(COATING, design)
-    except ValueError as error:
-        raise Hint(str(error)) from None
+    runs = read.runs(
+        design, REGION.names, 6, "Give six rows, each with resin, filler and hardener."
+    )
+    with refusal_as_hint():
+        checked = ml.Design(COATING, runs)
     score = ml.evaluate(COATING, checked)["d_eff"]
     grid = REGION.extreme_vertices()
     worst = grid[ml.spv(COATING, checked, grid).argmax()].round(2).tolist()
     expect(
         score >= 0.25,
-        f"The D-efficiency is {score:.3f}. Your design predicts worst near {worst}: "
+        f"The D-efficiency is {rounded_down(score, 3):.3f}. "
+        f"Your design predicts worst near {worst}: "
         "move a run there from where the runs are crowded.",
     )
     return f"The D-efficiency is {score:.3f}."
@@ -65,10 +68,13 @@ def six_runs(design: Any) -> str:
 
 @exercise(mistakes=[1.0, 5.5, 100])
 def lattice_peak(largest: Any) -> str:
+    largest = read.number(largest)
     expect(not close(largest, 1, 0.02), "That is the unscaled variance. Multiply by n.")
-    expect(
-        close(largest, 6, 0.002),
-        "The largest SPV cannot be below the mean at the runs. Use the six lattice blends as the "
-        "design, and look at the corners and edges as well as inside.",
-    )
+    if not close(largest, 6, 0.002):
+        expect(
+            largest > 6,
+            "The largest SPV cannot be below the mean at the runs. Look at the corners and edges "
+            "as well as inside.",
+        )
+        raise Hint("No blend has so large an SPV. Use the six lattice blends as the design.")
     return "The largest SPV equals the number of terms, so the lattice is D-optimal."

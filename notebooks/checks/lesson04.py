@@ -6,7 +6,7 @@ import numpy as np
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read, rounded_down
 from .coating import COATING, REGION
 
 _TOLERANCES = {"resin": 0.02, "filler": 0.03, "hardener": 0.015}
@@ -28,13 +28,15 @@ def _share_kept(tolerances: dict[str, float]) -> float:
     ]
 )
 def dose_relative(dose: Any) -> str:
+    dose = read.function(dose)
     x = REGION.sample(500, rng=0)
-    made = dose(x.copy(), 0.02, np.random.default_rng(0))
-    expect(np.shape(made) == x.shape, "Return an array of the same shape as x.")
+    made = dose(x, 0.02, np.random.default_rng(0))
+    made = read.numbers(made, x.shape, "Return an array of the same shape as x.")
     errors = (made / x - 1) / 0.02
     expect(
         abs(errors).max() <= 1 + 1e-9,
-        "Some amounts are off by more than the share. Multiply, do not add, and do not repair.",
+        "Some amounts are off by more than the share. Multiply each by 1 plus a uniform error "
+        "between −share and +share, and do not repair.",
     )
     expect(
         len(np.unique(errors.round(9))) > x.size / 2,
@@ -46,26 +48,31 @@ def dose_relative(dose: Any) -> str:
 
 @exercise(mistakes=["resin", "hardener", "water"])
 def pump(name: Any) -> str:
-    expect(isinstance(name, str) and name in _TOLERANCES, "Give a component's name, in quotes.")
+    name = read.name(name, REGION.names)
     kept = {each: _share_kept(_TOLERANCES | {each: 0}) for each in _TOLERANCES}
     sentence = f"With an exact {name} pump, R-D10 is {kept[name]:.1%} of the planned efficiency."
     expect(kept[name] == max(kept.values()), f"{sentence} Another pump does better.")
     return sentence
 
 
-@exercise(mistakes=[0.02, 0.003, 0.8])
+@exercise(mistakes=[0.02, 0.009, 0.007, 0.003, 0.8, 0])
 def specification(size: Any) -> str:
-    expect(0 < size < 0.1, "Give the tolerance as a proportion: 0.01 is one percentage point.")
+    size = read.number(size)
+    expect(
+        0 < size < 0.1,
+        "Give a proportion above 0 and below 0.1. One percentage point is 0.01.",
+    )
     kept = _share_kept(dict.fromkeys(REGION.names, size))
-    sentence = f"At ±{size:g}, R-D10 is {kept:.1%} of the planned efficiency."
-    # Wide enough for either neighbour of the exact answer, and for the reader's own draws.
-    expect(kept > 0.947, f"{sentence} Tighten it.")
-    expect(kept < 0.956, f"{sentence} You can afford more.")
+    sentence = f"At ±{size:g}, R-D10 is {rounded_down(kept, 3):.1%} of the planned efficiency."
+    expect(kept >= 0.95, f"{sentence} That is below 95%, so tighten it.")
+    one_step_wider = _share_kept(dict.fromkeys(REGION.names, size + 0.001))
+    expect(one_step_wider < 0.95, f"{sentence} You can afford more.")
     return sentence
 
 
 @exercise(mistakes=[600, 36, 245])
 def draws(k: Any) -> str:
+    k = read.number(k)
     expect(not close(k, 600), "The noise falls with the square root of k, not with k itself.")
     expect(close(k, 3600, 0.001), "By what factor must the noise fall? Square it; start from 100.")
     return "It takes 3,600 draws."

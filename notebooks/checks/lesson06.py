@@ -8,7 +8,7 @@ from data import stored
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read
 
 
 def _published() -> pd.DataFrame:
@@ -17,15 +17,20 @@ def _published() -> pd.DataFrame:
 
 @exercise(mistakes=[28.4, 2.99, 1.136])
 def extra_runs(extra: Any) -> str:
+    extra = read.number(extra)
     d_eff = _published().query("runs == 25").set_index("method")["d_eff"]
     ratio = d_eff["NSGA-II"] / d_eff["DX"]
     expect(not close(extra, 25 * ratio, 0.01), "That is all the runs. How many beyond the 25?")
-    expect(close(extra, 25 * (ratio - 1), 0.02), "Multiply 25 by NSGA-II's D-efficiency over DX's.")
+    expect(
+        close(extra, 25 * (ratio - 1), 0.02),
+        "Multiply 25 by NSGA-II's D-efficiency over DX's, and take the 25 away.",
+    )
     return f"The DX design would need {25 * ratio:.1f} runs to match the other's 25."
 
 
 @exercise(mistakes=[1.7e-7, 5.6e-8, 4.595])
 def honest_difference(answer: Any) -> str:
+    answer = read.number(answer)
     pair = ml.study.tukey(_published(), "r_d10").iloc[0]
     truth = pair["upper"] - pair["difference"]
     expect(not close(answer, 2 * truth, 0.05), "Each mean is over four sizes: divide the MSE by 4.")
@@ -45,8 +50,7 @@ def _gains() -> pd.Series:
 
 @exercise(mistakes=["sand", "superplasticizer", "cement"])
 def costliest(name: Any) -> str:
-    names = ml.cases.concrete().region.names
-    expect(isinstance(name, str) and name in names, f"Name one of {', '.join(names)}.")
+    name = read.name(name, ml.cases.concrete().region.names)
     expect(
         name == _gains().index[0],
         f"Dosing {name} exactly changes R-D10 by {_gains()[name]:+.0%}. Another does more.",

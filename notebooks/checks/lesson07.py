@@ -7,7 +7,7 @@ import pandas as pd
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read, refusal_as_hint, rounded_down
 
 
 def _published() -> pd.DataFrame:
@@ -16,7 +16,9 @@ def _published() -> pd.DataFrame:
 
 @exercise(mistakes=[333.662, 366.877, 0.002])
 def without_stragglers(f_value: Any) -> str:
-    whole, rest = _published(), _published().query("method not in ['GA-AW', 'GA-GW']")
+    f_value = read.number(f_value)
+    whole = _published()
+    rest = whole.query("method not in ['GA-AW', 'GA-GW']")
     before, after = (ml.study.anova(table).loc["r_d10"] for table in (whole, rest))
     expect(not close(f_value, before["f_value"], 0.01), "That is F with all six methods.")
     expect(
@@ -30,7 +32,7 @@ def without_stragglers(f_value: Any) -> str:
 def split_the_lead(ratios: Any) -> str:
     rows = _published().query("runs == 40").set_index("method")[["d_eff", "r_d10"]]
     d, r = rows.loc["NSGA-II"] / rows.loc["FD"]
-    expect(np.shape(ratios) == (2,), "Give two ratios, each a little above 1.")
+    ratios = read.numbers(ratios, (2,), "Give two ratios, each a little above 1.")
     expect(close(ratios[0], d, 0.002), "The first is NSGA-II's d_eff divided by FD's.")
     expect(
         close(ratios[1], r / d, 0.002), "A share kept is r_d10 / d_eff. Divide one by the other."
@@ -40,14 +42,18 @@ def split_the_lead(ratios: Any) -> str:
 
 @exercise(mistakes=[np.eye(8), np.full((38, 8), 1 / 8), ml.cases.glass().region.sample(38, rng=0)])
 def beat_the_table(design: Any) -> str:
-    f, target = ml.cases.glass(), _published().query("runs == 38")["d_eff"].max()
+    f = ml.cases.glass()
+    target = _published().query("runs == 38")["d_eff"].max()
     expect(
         not isinstance(design, ml.Front), "That is a whole front. Choose one design: front.best."
     )
-    expect(np.shape(design) == (38, 8), "Give 38 runs of the eight components.")
-    expect(f.region.contains(np.asarray(design)).all(), "Some runs are outside the region.")
-    d_eff = ml.evaluate(f, design, k=1)["d_eff"]
+    runs = read.runs(design, f.region.names, 38, "Give 38 runs of the eight components.")
+    expect(f.region.contains(runs).all(), "Some runs are outside the region.")
+    with refusal_as_hint():
+        d_eff = ml.evaluate(f, runs, k=1)["d_eff"]
     expect(
-        d_eff > target, f"Yours has {d_eff / target:.0%} of the best in the table. Try exchange."
+        d_eff > target,
+        f"Yours has {rounded_down(d_eff / target, 3):.1%} of the best in the table. "
+        "ml.optimal_design searches for D-efficiency alone.",
     )
     return f"Yours is {d_eff / target - 1:.1%} above the best published design of that size."

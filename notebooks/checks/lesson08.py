@@ -8,7 +8,7 @@ import numpy as np
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read
 
 
 def _chooser(seeds: tuple[int, ...], k: int, seed: int) -> Callable[..., tuple[Any, float]]:
@@ -21,6 +21,7 @@ def _chooser(seeds: tuple[int, ...], k: int, seed: int) -> Callable[..., tuple[A
 
 @exercise(mistakes=[_chooser((1,), 100, 1), _chooser((1, 3), 10_000, 2), _chooser((1,), 100, 2)])
 def honest_winner(choose: Any) -> str:
+    choose = read.function(choose)
     region = ml.Region(dict.fromkeys("abc", (0, 1)))
     f = ml.Formulation(region, tolerance=ml.Tolerance(dict.fromkeys("abc", 0.05)))
     designs = [region.sample(12, rng=seed) for seed in range(5)]
@@ -30,12 +31,18 @@ def honest_winner(choose: Any) -> str:
         calls.append((k, seed, ml.r_d10(f, design, k=k, rng=seed).value))
         return calls[-1][2]
 
-    answer = choose(designs, r_d10)
-    expect(np.shape(answer) == (2,), "Return two things: the winner's position and its score.")
-    contest, reports = calls[: len(designs)], [call for call in calls if call[2] == answer[1]]
-    expect(len(contest) == len(designs) and reports, "Get every score from the r_d10 argument.")
-    seeds = {seed for _, seed, _ in contest}
-    expect(len(seeds) == 1 and None not in seeds, "Common draws need one seed for all the designs.")
+    wanted = "Return two numbers: the winner's position and its score."
+    answer = read.numbers(choose(designs, r_d10), (2,), wanted)
+    contest = calls[: len(designs)]
+    reports = [call for call in calls if call[2] == answer[1]]
+    expect(len(contest) == len(designs), "Score every design with the r_d10 argument.")
+    expect(reports, "The second number must be a score as the r_d10 argument gave it, unrounded.")
+    seeds = [seed for _, seed, _ in contest]
+    # One generator for all would give each design other draws.
+    expect(
+        all(isinstance(seed, int | np.integer) for seed in seeds) and len(set(seeds)) == 1,
+        "Common draws need the same whole number as the seed for all the designs.",
+    )
     winner = np.argmax([value for _, _, value in contest])
     expect(answer[0] == winner, "The winner has the largest R-D10. Count positions from 0.")
     expect(reports[-1][1] not in seeds, "That seed chose the winner. Score it on other draws.")
@@ -47,6 +54,7 @@ def honest_winner(choose: Any) -> str:
 
 @exercise(mistakes=[800, 1600, 400])
 def draws_needed(k: Any) -> str:
+    k = read.number(k)
     expect(
         not close(k, 1600, 0.02), "There the noise equals the spread, and half the gain is real."
     )
@@ -73,6 +81,7 @@ def _crossing() -> float:
 
 @exercise(mistakes=[0.2, 0.95, 0.017])
 def crossing(error_size: Any) -> str:
+    error_size = read.number(error_size)
     hint = "Take the 10th percentile for both plans at several error sizes between 0.2 and 1."
     expect(close(error_size, _crossing(), atol=0.06), hint)
     return f"Below an error size of about {_crossing():.1f}, the plain design is the more robust."

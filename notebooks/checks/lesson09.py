@@ -8,7 +8,7 @@ from figures.lesson09 import balm, simulated_balm_runs
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read
 
 PRICES = pd.Series({"oil": 4, "butter": 18, "wax": 12, "lanolin": 25})
 _COST_LIMIT = " + ".join(f"{price} {name}" for name, price in PRICES.items()) + " <= 1000"
@@ -26,9 +26,11 @@ def _about_group_means(groups: list[list[float]]) -> float:
     ]
 )
 def pure_error(compute: Any) -> str:
+    compute = read.function(compute)
     for groups in [[1.0, 3.0], [10.0, 11.0, 15.0], [7.0]], [[2.0, 2.5, 4.0, 1.0], [9.0, 8.0]]:
-        answer, runs = compute(groups), sum(map(len, groups))
-        expect(np.shape(answer) == (2,), "Return two numbers: the sum of squares, and its df.")
+        wanted = "Return two numbers: the sum of squares, and its df."
+        answer = read.numbers(compute(groups), (2,), wanted)
+        runs = sum(map(len, groups))
         expect(
             close(answer[0], _about_group_means(groups)),
             "Measure each result from the mean of its own group, square, and add up.",
@@ -55,12 +57,14 @@ def _ordinary_r2(matrix: Any, y: Any) -> float:
     ]
 )
 def predicted_r2(compute: Any) -> str:
+    compute = read.function(compute)
     f, data = ml.cases.yarn()
     y = data["elongation"].to_numpy()
     for model in "quadratic", "linear":
         chosen = f.replace(model=model)
         matrix = chosen.model.matrix(data.iloc[:, :3])
-        answer, press = compute(matrix, y), np.sum(_leave_one_out(matrix, y) ** 2)
+        answer = read.number(compute(matrix, y), "Return one number, the predicted R².")
+        press = np.sum(_leave_one_out(matrix, y) ** 2)
         expect(not close(answer, _ordinary_r2(matrix, y)), "That is plain R². Leave each run out.")
         expect(not close(answer, press), "That is PRESS. Now turn it into an R².")
         expect(not close(answer, 1 - press / np.sum(y**2)), "Measure the total from the mean.")
@@ -73,11 +77,12 @@ def predicted_r2(compute: Any) -> str:
 
 @exercise(mistakes=[(16.36, 18.41), (15.2, 19.57), 17.38, (16.42, 18.35)])
 def confirmation(interval: Any) -> str:
+    interval = read.numbers(interval, (2,), "Give two numbers: the lower limit and the upper.")
+    expect(interval[0] < interval[1], "Give the lower limit first, and then the upper.")
     fit = ml.fit(*ml.cases.yarn(), "elongation")
     row = fit.intervals(fit.best_blend()).iloc[0]
     t = (row["mean_upper"] - row["prediction"]) / row["std_error"]
     margin = t * np.sqrt(row["std_error"] ** 2 + fit.rmse**2 / 4) * np.array([-1, 1])
-    expect(np.shape(interval) == (2,), "Give two numbers: the lower limit and the upper.")
     for kind, hint in {
         "mean": "That is for the true response. The mean of four runs has noise of its own.",
         "run": "That is for a single run. Averaging four divides the noise variance by four.",
@@ -96,12 +101,13 @@ def _balm(oil: float, butter: float, wax: float, lanolin: float) -> pd.Series:
 
 @exercise(mistakes=[_balm(45, 40, 15, 0), _balm(70, 20, 10, 0), _balm(90, 0, 10, 0), [1, 2]])
 def cheaper(blend: Any) -> str:
-    expect(isinstance(blend, pd.Series), "Give the Series that ml.best_blend returns.")
-    f, runs = balm(), simulated_balm_runs()
+    blend = read.recipe(blend, list(PRICES.index))
+    f = balm()
+    runs = simulated_balm_runs()
     runs.loc[23, "firmness"] = 67.5
-    expect(f.region.contains(blend), "That blend is outside the region.")
+    expect(f.region.contains(blend), "That blend breaks a limit, or does not add up to 100.")
     cost = blend[PRICES.index] @ PRICES / 100
-    expect(cost <= 10 + 1e-6, f"That blend costs {cost:.2f} a kilogram. Add the limit on cost.")
+    expect(cost <= 10 + 1e-6, f"That blend costs {cost:g} a kilogram, and the limit is 10.")
     f = f.replace(region=ml.Region(f.region.bounds, [_COST_LIMIT], total=100))
     firmness, glide = ml.fit(f, runs, "firmness"), ml.fit(f, runs.dropna(), "glide")
     goals = [ml.Goal(firmness, 70, 60, 80), ml.Goal(glide, "max", 45, 75)]
@@ -111,7 +117,7 @@ def cheaper(blend: Any) -> str:
     best = ml.best_blend(goals)["desirability"]
     expect(
         reached >= best - 0.005,
-        f"It is cheap enough, but its desirability is {reached:.2f} and {best:.2f} is possible. "
-        "Keep the lesson's two goals as they are.",
+        f"It is cheap enough, but its desirability is {reached:.3f} and {best:.3f} is possible. "
+        "Keep the lesson's two goals, and let the cost go up to 10.",
     )
     return f"At {cost:.2f} a kilogram, the desirability is {reached:.2f}."

@@ -4,7 +4,7 @@ from typing import Any
 
 import mixlab as ml
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read, refusal_as_hint
 
 MORTAR = {"cement": (10, 30), "fly ash": (0, 15), "water": (5, 20), "sand": (45, 75)}
 _BINDER = "(cement + `fly ash`)"
@@ -24,22 +24,26 @@ LIP_BALM = ml.Formulation(
     ]
 )
 def mortar(constraints: Any) -> str:
-    try:
+    constraints = read.texts(constraints, "Give a list of the two rules, each in quotes.")
+    advice = ""
+    if any("fly ash" in rule.replace("`fly ash`", "") for rule in constraints):
+        advice = "(A name with a space goes in backticks.)"
+    with refusal_as_hint(advice):
         region = ml.Region(MORTAR, constraints, total=100)
-    except ValueError as error:
-        expect(False, f"{error} (A name with a space goes in backticks.)")
     blends = ml.Region(MORTAR, total=100).sample(5000, rng=0)
     cement, ash, water, _ = blends.T
-    ratio, allowed = water / (cement + ash), region.contains(blends)
-    wet_enough, lean = (ratio >= 0.4) & (ratio <= 0.5), ash <= 0.25 * (cement + ash)
+    ratio = water / (cement + ash)
+    allowed = region.contains(blends)
+    wet_enough = (ratio >= 0.4) & (ratio <= 0.5)
+    lean = ash <= 0.25 * (cement + ash)
     expect(
         wet_enough[allowed].all(),
-        "Some of your blends are too wet or too dry. The binder is cement and fly ash together, "
-        "so divide the water by their sum, in brackets.",
+        "Some of your blends are too wet or too dry. Water divided by the binder needs both its "
+        "limits, and the binder is the sum of cement and fly ash, in brackets.",
     )
     expect(
         lean[allowed].all(),
-        "Some of your blends have too much fly ash. The quarter is of the binder, not the mortar.",
+        "Some of your blends have too much fly ash. It may be a quarter of the binder at most.",
     )
     expect(allowed[wet_enough & lean].all(), "You rule out blends that the rules allow.")
     return "Your region is the one that the two rules describe."
@@ -47,6 +51,7 @@ def mortar(constraints: Any) -> str:
 
 @exercise(mistakes=[100, 250, 2000, 25])
 def batch(grams: Any) -> str:
+    grams = read.number(grams)
     expect(not close(grams, 100), "In 100 g the dye's step is 0.02 g, less than the balance shows.")
     expect(
         not close(grams, 250),
@@ -72,7 +77,8 @@ _SEVEN = [*_CORNERS, [26, 26, 48]]
     ]
 )
 def plan(design: Any) -> str:
-    expect(isinstance(design, ml.Design), "Give the Design that a search or add_runs returns.")
+    if not isinstance(design, ml.Design):
+        raise read.wrong_form(design, "Give the Design that optimal_design or add_runs returns.")
     expect(design.formulation == LIP_BALM, "This design is for another formulation: use lip_balm.")
     expect(
         len(design) == 14, f"The budget is 14 batches, extra runs included; this has {len(design)}."

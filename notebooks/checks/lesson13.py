@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from figures.lesson13 import paint, true_paint
 
-from . import close, exercise, expect
+from . import close, exercise, expect, read
 
 
 @exercise(mistakes=[0.69, 69, 200, 1.99])
 def percent(rise: Any) -> str:
+    rise = read.number(rise)
     expect(not close(rise, 69, atol=1), "That shortcut holds only for small effects. Use exp.")
     expect(not close(rise, 199.4, atol=1), "That is the new value. By how much did it rise?")
     expect(
@@ -31,12 +32,13 @@ def _aicc(sse: float, n: int, k: int) -> float:
     ]
 )
 def aicc(compute: Any) -> str:
+    compute = read.function(compute)
     for sse, n, terms in (0.3, 30, 14), (12.0, 15, 4):
-        answer = compute(sse, n, terms)
+        answer = read.number(compute(sse, n, terms), "Return one number, the AICc.")
         expect(not close(answer, _aicc(sse, n, terms)), "Count the variance too: k = terms + 1.")
         expect(
             close(answer, _aicc(sse, n, terms + 1)),
-            "Use the natural logarithm, and all three parts of the formula.",
+            "Use k = terms + 1, the natural logarithm, and all three parts of the formula.",
         )
     return "With 30 runs the fifth term costs 3.2 points, and the fourteenth costs 8.3."
 
@@ -47,9 +49,11 @@ def _paint(*amounts: float) -> pd.Series:
 
 @exercise(mistakes=[_paint(30, 20, 10, 40), _paint(20, 10, 25, 45), _paint(10, 10, 40, 40), [1]])
 def less_pigment(recipe: Any) -> str:
-    expect(isinstance(recipe, pd.Series), "Give the Series that ml.best_blend returns.")
-    expect(paint().region.contains(recipe), "That blend is outside the region.")
-    expect(recipe["pigment"] <= 18, "That recipe has over 18 % pigment. Add it as a constraint.")
+    recipe = read.recipe(recipe, paint().region.names)
+    expect(paint().region.contains(recipe), "That blend breaks a limit, or does not add up to 100.")
+    expect(
+        recipe["pigment"] <= 18 + 1e-6, "That recipe has over 18 % pigment. Add it as a constraint."
+    )
     viscosity, opacity = true_paint([recipe]).iloc[0]
     expect(
         4 <= viscosity <= 8 and opacity >= 92,
