@@ -5,19 +5,22 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.plots.style import BLUE, ORANGE, REGION_FILL
-from mixlab.plots.triangles import ternary_axes
 
 from .panels import panels
 
+Array = NDArray[np.float64]
+# The first two colours of course.mplstyle.
+BLUE = "C0"
+ORANGE = "C1"
+
 
 def _cloud(region: ml.Region, plan: Array, made: Array, ax: Any) -> Any:
+    triangle: Any = ml.plots.region(region, ax=ax)
     # A margin around the region, for the blends that "rescale" leaves outside it.
-    triangle = ternary_axes(region.names, ax, lower=(0.22, 0.07, 0.02))
-    ml.plots.region(region, ax=triangle)
+    triangle.set_ternary_min(0.22, 0.07, 0.02)
     blends = made[:300].reshape(-1, 3).T
     triangle.plot(*blends, ".", color=BLUE, alpha=0.35, ms=3, mew=0, clip_on=False)
     triangle.plot(*plan.T, "o", color=ORANGE, mec="black", mew=0.6, ms=4)
@@ -31,7 +34,7 @@ def clouds(region: ml.Region, plan: Array, made: dict[str, Array]) -> Figure:
     around = region.vertices[[2, 0, 1, 5]]
     for ax, close, (repair, copies) in zip(axes, axes[len(made) :], made.items(), strict=False):
         _cloud(region, plan, copies, ax).set_title(repair, fontweight="bold")
-        close.fill(*around[:, [2, 0]].T, color=REGION_FILL)
+        close.fill(*around[:, [2, 0]].T, color=BLUE, alpha=0.14, lw=0)
         close.plot(*around[:, [2, 0]].T, color=BLUE, lw=1)
         close.plot(*copies[:300, 0, [2, 0]].T, ".", color=BLUE, alpha=0.5, ms=5, mew=0)
         close.plot(*plan[0, [2, 0]], "o", color=ORANGE, mec="black")
@@ -41,14 +44,33 @@ def clouds(region: ml.Region, plan: Array, made: dict[str, Array]) -> Figure:
     return figure
 
 
+def _inner_run(plan: Array, made: Array, ax: Any) -> None:
+    """A close-up of the last run's cloud, which fills the axes however small the errors are."""
+    errors = 100 * (made[:, -1] - plan[-1])
+    resin, _, hardener = errors.T
+    reach = 1.15 * max(np.abs(errors).max(), 0.1)  # the floor is for three exact pumps
+    ax.axhline(0, color="0.6", lw=0.8)
+    ax.axvline(0, color="0.6", lw=0.8)
+    ax.plot(hardener, resin, ".", color=BLUE, alpha=0.5, ms=5, mew=0)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel="error in hardener (points)", ylabel="error in resin (points)")
+    ax.set_title("the inner run, enlarged", y=1)
+    ax.locator_params(nbins=4)
+
+
 def clouds_and_histogram(f: ml.Formulation, plan: Array) -> Figure:
-    figure, (left, right) = panels(2, gap=0.35)
-    _cloud(f.region, plan, f.perturb(plan, 300, rng=0), left)
+    """The clouds of all runs, a close-up of the inner one, and the copies' D-efficiencies."""
+    figure, (left, middle, right) = panels(3, size=(11.5, 3.9), gap=0.36)
+    made = f.perturb(plan, 300, rng=0)
+    _cloud(f.region, plan, made, left)
+    _inner_run(plan, made, middle)
     ml.plots.robustness(f, plan, k=1000, rng=0, ax=right)
     robust, planned = (line.get_xdata()[0] for line in right.lines)
-    right.set(xlim=(0.15, 0.32), xticks=[0.15, 0.2, 0.25, 0.3])
-    right.locator_params(axis="y", nbins=4)
-    right.set_title(f"R-D10 is {robust / planned:.0%} of the planned efficiency", y=1)
+    # The axis stands still as the sliders move, unless the histogram would run off it.
+    lowest, highest = right.get_xlim()
+    right.set_xlim(min(lowest, 0.15), max(highest, 0.32))
+    right.locator_params(nbins=4, steps=[1, 2, 5, 10])
+    right.set_title(f"R-D10 is {robust / planned:.0%} of the plan's efficiency", y=1)
     return figure
 
 
