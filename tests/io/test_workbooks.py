@@ -20,7 +20,6 @@ REGION = ml.Region({"oil": (0, 100), "wax": (0, 100)}, total=100)
 F = ml.Formulation(REGION, "linear")
 GRADED = ml.Formulation(REGION, "linear", process={"grade": ["300", "K30"]})
 ROWS = [["oil", "wax", "y"], [20, 80, 4], [50, 50, 5], [70, 30, 6]]
-SHEET = "xl/worksheets/sheet1.xml"
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -219,6 +218,12 @@ def test_half_a_file_is_called_damaged(ending, capsys):
     with pytest.raises(ValueError, match="damaged"):
         read(content[: len(content) // 2], GRADED)
     assert not capsys.readouterr().out
+
+
+def test_xml_entities_are_not_expanded():
+    declared = ("<worksheet ", '<!DOCTYPE worksheet [<!ENTITY four "4">]><worksheet ')
+    with pytest.raises(ValueError, match="damaged"):
+        read(edited(workbook(), declared, ("<v>4</v>", "<v>&four;</v>")))
 
 
 def test_a_web_page_named_xls_is_recognised():

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS
@@ -20,7 +20,6 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from openpyxl.utils.escape import unescape
 from openpyxl.worksheet._reader import WorkSheetParser
 from openpyxl.xml.constants import REL_NS, SHEET_MAIN_NS
-from openpyxl.xml.functions import iterparse
 
 from mixlab.io.tables.cells import Cell, Row, check_table_size
 from mixlab.io.tables.stored import (
@@ -80,13 +79,15 @@ class _Package:
 
     def read(self, path: str) -> bytes:
         xml = self._archive.read(self._parts[path.lower()])
+        # No workbook declares entities, which could blow a small file up. Zeros are UTF-16's.
+        if b"<!ENTITY" in xml.replace(b"\x00", b""):
+            raise ValueError(f"{path} declares an XML entity.")
         for strict, ordinary in _STRICT_NAMESPACES.items():
             xml = xml.replace(strict.encode(), ordinary.encode())
         return xml
 
     def root(self, path: str) -> Element:
-        elements = [element for _, element in iterparse(io.BytesIO(self.read(path)))]
-        return elements[-1]  # the root is the last to close
+        return fromstring(self.read(path))
 
     def links(self, path: str) -> dict[str, _Link]:
         """The parts that this one refers to, by their id."""
