@@ -97,7 +97,7 @@ def test_a_unit_may_stand_before_the_name(pattern):
     assert data.iloc[0].to_dict() == {"oil": 20, "wax": 80, "% yield": 7}
 
 
-@pytest.mark.parametrize("response", ["% oil", "Mg oil", "oil (free) (%)"])
+@pytest.mark.parametrize("response", ["% oil", "Mg oil", "oil (free) (%)", "oil (x100)"])
 @pytest.mark.parametrize("unit", ["", " (g)", " (%)"])
 def test_such_a_heading_is_a_response_beside_a_plainer_one(response, unit):
     data = read(f"{response},oil{unit},wax{unit}\n7,20,80\n")

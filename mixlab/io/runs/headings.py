@@ -32,6 +32,7 @@ _SPACE_IN_BRACKETS = re.compile(r"(?<=[(\[])[ ,]+|[ ,]+(?=[)\]])")
 # the colour values a* and b can stand beside components A and B.
 _AFTER_LETTER = 1
 _UNIT_FIRST = 1
+_NUMBERED = 1
 _LETTER_ONLY = 2
 _UNKNOWN_UNIT = 3
 _OTHER_CASE = 4
@@ -121,8 +122,12 @@ class Matcher:
         words = key(text[:LONGEST_HEADING])
         if strength.is_marked:
             words = _without_marks(words)
-        unnumbered = self._claim_with_unit(cell, _NUMBERING.sub("", words), strength)
-        return unnumbered or self._claim_with_unit(cell, words, strength)
+        if _NUMBERING.search(words):
+            claim = self._claim_with_unit(cell, _NUMBERING.sub("", words), strength)
+            if claim:
+                doubt = 0 if strength is Strength.WEIGHED else _NUMBERED
+                return claim._replace(doubt=claim.doubt + doubt)
+        return self._claim_with_unit(cell, words, strength)
 
     def _claim_with_unit(self, cell: Cell, words: str, strength: Strength) -> Claim | None:
         if words in self._loose:

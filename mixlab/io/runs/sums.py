@@ -34,6 +34,10 @@ def _misses(values: Array) -> Array:
     return np.abs(values / usual_value(values) - 1)
 
 
+def _share_within(values: Array, room: float) -> float:
+    return float(np.mean(_misses(values) <= room))
+
+
 def _natural_scatter(sums: Array) -> float:
     """The median miss, or 0 if weighing explains it or the rows have no size in common."""
     scatter = float(np.quantile(_misses(sums), 0.5, method="lower"))
@@ -88,11 +92,11 @@ def dose_followed(sums: Array, settings: dict[str, Array], allowance: float) -> 
     if usual_value(sums) == 0:
         return None
     room, _ = room_for_sums(sums, allowance, is_per_volume=False)
-    explained: dict[str | None, float] = {None: np.mean(_misses(sums) <= allowance)}
-    fits_one_size = np.mean(_misses(sums) <= room)
+    explained: dict[str | None, float] = {None: _share_within(sums, allowance)}
+    fits_one_size = _share_within(sums, room)
     for name, values in settings.items():
         if values.dtype.kind == "f" and (values > 0).all():
-            explained[name] = np.mean(_misses(sums / values) <= allowance)
+            explained[name] = _share_within(sums / values, allowance)
     best = max(explained, key=explained.__getitem__)
     return best if explained[best] > 0.5 and explained[best] >= fits_one_size else None
 
