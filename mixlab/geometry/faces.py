@@ -1,6 +1,7 @@
 """List a region's vertices (Qhull) and the centroids of its faces, within stated limits."""
 
 from functools import cached_property
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ MAX_VERTICES = 200_000
 MAX_FACES = 200_000
 _ON_WALL = 1e-8  # in round coordinates, where the region's size is about 1
 _PROBES = 3000
+_FAR = 1e4  # a point this far out projects onto a vertex
+_ALWAYS_LISTED = (
+    8  # up to this dimension, listing the vertices is quicker than guessing their number
+)
+_VERTICES_AT_ONCE = 256  # bounds the memory for finding edges
 
 
 def _too_many(what: str, limit: int) -> LimitError:
@@ -34,7 +40,10 @@ class Faces:
     """
 
     def __init__(self, walls: HalfSpaces, centre: Array, axes: Array) -> None:
-        self.walls, self.centre, self.axes, self.dim = walls, centre, axes, axes.shape[1]
+        self.walls = walls
+        self.centre = centre
+        self.axes = axes
+        self.dim = axes.shape[1]
         self._centroids: list[Array] = []
         self._top: tuple[dict[int, int], Any] = ({}, None)
         self._refused = False
@@ -46,9 +55,10 @@ class Faces:
     def vertex_estimate(self) -> float:
         """A quick guess, from how often random directions hit the same vertex (Chao's rule)."""
         directions = np.random.default_rng(0).normal(size=(_PROBES, self.dim))
-        hits = self._walls_at(self.walls.project(1e4 * directions))
+        hits = self._walls_at(self.walls.project(_FAR * directions))
         counts = np.unique(np.packbits(hits, axis=1), axis=0, return_counts=True)[1]
-        once, twice = (counts == 1).sum(), (counts == 2).sum()
+        once = (counts == 1).sum()
+        twice = (counts == 2).sum()
         return float(len(counts) + once * (once - 1) / (2 * (twice + 1)))
 
     @cached_property
@@ -63,7 +73,7 @@ class Faces:
             w = np.array([[ends[ends < 0].max()], [ends[ends > 0].min()]])
         else:
             # The estimate runs low, since some vertices face few directions.
-            if self.dim > 8 and self.vertex_estimate > MAX_VERTICES / 2:
+            if self.dim > _ALWAYS_LISTED and self.vertex_estimate > MAX_VERTICES / 2:
                 raise _too_many("vertices", MAX_VERTICES)
             halfspaces = np.c_[self.walls.normals, -self.walls.offsets]
             w = HalfspaceIntersection(halfspaces, np.zeros(self.dim), False, "Qx Q12").intersections
@@ -83,10 +93,11 @@ class Faces:
     def _edges(self) -> list[list[int]]:
         """For each vertex, the walls of each edge that leaves it."""
         walls = self._corners[1]
-        masks, incidence = _bit_masks(walls), walls.astype(np.float32)
+        masks = _bit_masks(walls)
+        incidence = walls.astype(np.float32)
         edges = []
-        for start in range(0, len(masks), 256):
-            shared = incidence[start : start + 256] @ incidence.T >= self.dim - 1
+        for start in range(0, len(masks), _VERTICES_AT_ONCE):
+            shared = incidence[start : start + _VERTICES_AT_ONCE] @ incidence.T >= self.dim - 1
             for vertex, near in enumerate(shared, start):
                 common = {masks[vertex] & masks[other] for other in np.flatnonzero(near)}
                 edges.append(_covers(masks[vertex], common, self.dim))
@@ -116,7 +127,8 @@ class Faces:
             members = sparse.eye_array(len(faces), dtype=bool, format="csr")
         room = MAX_FACES - len(self.vertices) - sum(map(len, built))
         index: dict[int, int] = {}
-        larger, pairs = {}, []
+        larger = {}
+        pairs = []
         for i, (mask, vertex) in enumerate(faces.items()):
             joins = {mask & edge for edge in self._edges[vertex]}
             for cover in _covers(mask, joins, self.dim - len(built)):
@@ -127,24 +139,24 @@ class Faces:
                 return
         members = sparse.csr_array((np.ones(len(pairs), bool), np.array(pairs).T)) @ members
         centroids = tidy(members @ self.vertices / members.sum(axis=1)[:, None])
-        self._top, self._centroids = (larger, members), [*built, centroids[in_order(centroids)]]
+        self._top = (larger, members)
+        self._centroids = [*built, centroids[in_order(centroids)]]
 
     def grid(self, up_to: int | None = None) -> Array:
         """Vertices, centroids of the faces up to a dimension (default all), overall centroid."""
         top = self.dim
-        dims = sorted({*range(min(top if up_to is None else up_to, top) + 1), top})
+        highest = top if up_to is None else min(up_to, top)
+        dims = sorted({*range(highest + 1), top})
         if up_to is None and 2 ** (top + 1) - 1 > MAX_FACES:  # even a simplex has that many
             raise _too_many("faces", MAX_FACES)
         return np.concatenate([self.centroids(dim) for dim in dims])
 
     def grid_if_small(self, most: int, up_to: int | None = None) -> Array | None:
         """The grid, or None where it has, or promises to have, more than `most` points."""
-        from math import comb
-
         d = self.dim
         # A cube has C(d, k) / 2^k faces of dimension k for each vertex; most regions are close.
         per_vertex = sum(comb(d, k) / 2**k for k in range((d if up_to is None else up_to) + 1))
-        if d > 8 and self.vertex_estimate * per_vertex > most:
+        if d > _ALWAYS_LISTED and self.vertex_estimate * per_vertex > most:
             return None
         try:
             grid = self.grid(up_to)

@@ -8,6 +8,8 @@ import numpy as np
 
 from mixlab.common.typing import Array
 
+_LOVASZ = 0.9  # nearer to 1 gives shorter rows, for more swaps
+
 
 def integer_solutions(
     rows: Sequence[Sequence[Fraction]], values: Sequence[Fraction]
@@ -29,7 +31,8 @@ def integer_solutions(
             basis += [b for b in reduced if not b @ whole]
             moving = [pivot, *(b for b in reduced if b @ whole)]
         missing = value * scale - solution @ whole
-        if missing % (moving[0] @ whole) if moving else missing:
+        remainder = missing % (moving[0] @ whole) if moving else missing
+        if remainder:
             return None
         if moving:
             solution = solution + missing // (moving[0] @ whole) * moving[0]
@@ -38,14 +41,15 @@ def integer_solutions(
 
 def shortened(basis: Array, scale: Array) -> Array:
     """The same lattice with short, nearly orthogonal rows (Lenstra, Lenstra and Lovász)."""
-    basis, k = basis.copy(), 1
+    basis = basis.copy()
+    k = 1
     while k < len(basis):
         triangle = np.asarray(np.linalg.qr((basis[: k + 1].astype(float) * scale).T, mode="r"))
         for j in reversed(range(k)):
             times = round(triangle[j, k] / triangle[j, j])
             basis[k] -= times * basis[j]
             triangle[:, k] -= times * triangle[:, j]
-        if triangle[k, k] ** 2 + triangle[k - 1, k] ** 2 >= 0.9 * triangle[k - 1, k - 1] ** 2:
+        if triangle[k, k] ** 2 + triangle[k - 1, k] ** 2 >= _LOVASZ * triangle[k - 1, k - 1] ** 2:
             k += 1
         else:
             basis[[k - 1, k]] = basis[[k, k - 1]]

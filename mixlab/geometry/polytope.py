@@ -20,6 +20,12 @@ from mixlab.geometry.projection import HalfSpaces
 
 # How far outside a limit, as a proportion, still counts as inside.
 SLACK = 1e-9
+_ZERO = 1e-11  # a singular value, or the length of a direction, that is only rounding error
+# In round coordinates. From this far out, most points project onto a vertex.
+FARTHEST_PROBE = 300
+_LEAP_SIZES = (0.3, 30)
+_NEWTON_STEPS = 500
+_CENTRED = 1e-6  # Newton's decrement
 
 
 class Polytope:
@@ -28,11 +34,12 @@ class Polytope:
     def __init__(self, program: Program, inner: Array, tight: Array) -> None:
         from scipy.linalg import null_space
 
-        self.program, self.tight = program, tight
+        self.program = program
+        self.tight = tight
         equalities = np.r_[np.ones((1, len(inner))), program.rows[tight]]
-        self.pinned = np.linalg.norm(null_space(equalities, rcond=1e-11), axis=1) < 1e-11
+        self.pinned = np.linalg.norm(null_space(equalities, rcond=_ZERO), axis=1) < _ZERO
         free = ~self.pinned
-        directions = null_space(equalities[:, free], 1e-11) if free.any() else np.empty((0, 0))
+        directions = null_space(equalities[:, free], _ZERO) if free.any() else np.empty((0, 0))
         self.dim: int = directions.shape[1]
         self.basis = np.zeros((len(inner), self.dim))
         self.basis[free] = directions
@@ -41,8 +48,9 @@ class Polytope:
         inner = inner + np.linalg.lstsq(equalities, residual)[0]
         inner[self.pinned] = tidy(inner[self.pinned], 14)
         normals = program.rows @ self.basis
-        self.walls = ~tight & (np.linalg.norm(normals, axis=1) > 1e-11)
-        normals, slack = normals[self.walls], (program.bounds - program.rows @ inner)[self.walls]
+        self.walls = ~tight & (np.linalg.norm(normals, axis=1) > _ZERO)
+        normals = normals[self.walls]
+        slack = (program.bounds - program.rows @ inner)[self.walls]
         shift, stretch = _analytic_centre(normals, slack)
         slack = slack - normals @ shift
         self.centre = inner + self.basis @ shift
@@ -105,7 +113,7 @@ class Polytope:
 
     def boundary_sample(self, count: int, rng: np.random.Generator) -> Array:
         """Random points on faces of every dimension, vertices most of all; nothing is listed."""
-        distance = np.exp(rng.uniform(0, np.log(300), (count, 1)))
+        distance = np.exp(rng.uniform(0, np.log(FARTHEST_PROBE), (count, 1)))
         return self.from_round(self.round.project(distance * rng.normal(size=(count, self.dim))))
 
     @cached_property
@@ -146,17 +154,21 @@ class Polytope:
     def leap(self, x: Array, rng: np.random.Generator) -> Array:
         """Each of the (m, q) blends after a random leap that leans outwards, so most hit a wall."""
         w = self.to_round(x)
-        size = np.exp(rng.uniform(np.log(0.3), np.log(30), (len(w), 1)))
+        size = np.exp(rng.uniform(*np.log(_LEAP_SIZES), (len(w), 1)))
         far = w + size * (w + 2 * rng.normal(size=w.shape))
         return self.from_round(self.projection_near(x)(far))
 
     def trade(self, x: Array, sizes: Array, rng: np.random.Generator) -> Array:
         """Each of the (m, q) blends after a random trade; sizes are shares of the smaller range."""
-        free, rows, x = np.flatnonzero(~self.pinned), np.arange(len(x)), x.copy()
+        free = np.flatnonzero(~self.pinned)
+        rows = np.arange(len(x))
+        x = x.copy()
         if len(free) < 2:  # a fixed blend
             return x
         first = rng.integers(len(free), size=len(x))
-        up, down = free[first], free[(first + rng.integers(1, len(free), len(x))) % len(free)]
+        second = (first + rng.integers(1, len(free), len(x))) % len(free)
+        up = free[first]
+        down = free[second]
         amounts = sizes * np.minimum(self.spans[up], self.spans[down])
         x[rows, up] += amounts
         x[rows, down] -= amounts
@@ -171,15 +183,18 @@ class Polytope:
 
     def chords(self, blend: Array, directions: Array) -> Array:
         """The ends, (m, 2, q), of those lines through a blend that have room to move."""
-        walls, directions = self.true, directions @ self.basis
-        offsets = own if (own := self.offsets_near(blend, true=True)) is not None else walls.offsets
+        walls = self.true
+        directions = directions @ self.basis
+        offsets = self.offsets_near(blend, true=True)
+        if offsets is None:
+            offsets = walls.offsets
         room = np.maximum(offsets - walls.normals @ ((blend - self.centre) @ self.basis), 0)
         speed = directions @ walls.normals.T
         back, forth = (
-            np.divide(room, s, out=np.full(s.shape, np.inf), where=s > 1e-11).min(axis=1)
+            np.divide(room, s, out=np.full(s.shape, np.inf), where=s > _ZERO).min(axis=1)
             for s in (-speed, speed)
         )
-        usable = np.isfinite(back + forth) & (back + forth > 1e-9)
+        usable = np.isfinite(back + forth) & (back + forth > SLACK)
         steps = np.c_[-back, forth][usable, :, None]
         return blend + steps * (directions[usable] @ self.basis.T)[:, None]
 
@@ -221,11 +236,11 @@ class Polytope:
 def _analytic_centre(normals: Array, slack: Array) -> tuple[Array, Array]:
     """The point that maximises the product of slacks, and the axes of its Dikin ellipsoid."""
     shift = np.zeros(normals.shape[1])
-    for _ in range(500):
+    for _ in range(_NEWTON_STEPS):
         scaled = normals / (slack - normals @ shift)[:, None]
         newton = np.linalg.lstsq(scaled, -np.ones(len(scaled)), rcond=1e-15)[0]
         decrement = np.linalg.norm(scaled @ newton)
-        if decrement < 1e-6:
+        if decrement < _CENTRED:
             break
         shift += newton / (1 + decrement)
     return shift, np.linalg.inv(np.linalg.qr(scaled, mode="r"))

@@ -6,7 +6,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import collected_warnings, listing, warn
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.ingredient_sets import maximal
 from mixlab.geometry.choices.union import PolytopeUnion
@@ -16,6 +16,11 @@ from mixlab.geometry.text.parsing import quote
 
 _THIN = 1e-7  # in round coordinates, where the region's size is about 1
 _STRIP = 0.04  # as a share of the ingredient's range in the slice
+_MOST_DIMENSIONS = 8  # for the mean of the vertices
+_SMALL_CHOICES = 50  # that are tried for room
+# The widest slice is sought among the first sets of the widest components.
+_SPARE_COMPONENTS = 4
+_MOST_SLICES = 200
 
 
 def middle(region: Region) -> Array:
@@ -27,7 +32,9 @@ def middle(region: Region) -> Array:
 
 
 def _middle_of(polytope: Polytope) -> Array:
-    return polytope.centroids(0).mean(axis=0) if polytope.dim <= 8 else polytope.centre
+    return (
+        polytope.centroids(0).mean(axis=0) if polytope.dim <= _MOST_DIMENSIONS else polytope.centre
+    )
 
 
 def _widest_piece(polytope: Polytope) -> Polytope:
@@ -39,19 +46,23 @@ def _widest_piece(polytope: Polytope) -> Polytope:
 
 def middle_with_room(region: Region) -> Array:
     """The middle or, if it has no room for every ingredient, that of a small choice with more."""
-    if not isinstance(union := region.polytope, PolytopeUnion):
+    union = region.polytope
+    if not isinstance(union, PolytopeUnion):
         return middle(region)
-    choices, units = union.choices, np.eye(len(region.names), dtype=bool)
-    smallest = choices.known[np.argsort(choices.known.sum(axis=1), kind="stable")[:50]]
+    choices = union.choices
+    units = np.eye(len(region.names), dtype=bool)
+    smallest = choices.known[np.argsort(choices.known.sum(axis=1), kind="stable")[:_SMALL_CHOICES]]
     options = [choices.of(middle(region)), *smallest]
-    return _middle_of(union.piece(max(options, key=lambda c: choices.allows(c | units).sum())))
+    roomiest = max(options, key=lambda chosen: choices.allows(chosen | units).sum())
+    return _middle_of(union.piece(roomiest))
 
 
 def middle_holding(region: Region, held: dict[str, float]) -> Array:
     """The centre of the blends that have the held amounts."""
     bounds = dict(zip(region.names, np.minimum(region.units.bounds, region.total), strict=True))
     texts = [f"{quote(name)} == {amount:.15g}" for name, amount in held.items()]
-    with suppress(ValueError):
+    # The region's own warnings were given when it was made.
+    with suppress(ValueError), collected_warnings():
         narrower = Region(bounds, [*region.constraints, *texts], region.total)
         return _widest_piece(narrower.polytope).centre
     amounts = listing(f"{name} at {amount:g}" for name, amount in held.items())
@@ -85,12 +96,13 @@ def trace(polytope: Polytope, through: Array, component: int, origin: Array) -> 
 def traces(region: Region, through: Array, direction: str) -> dict[int, Array]:
     """The ends of the "cox" or "piepel" trace of each component that can change."""
     polytope = region.polytope
-    origin = polytope.implied[:, 0] * (direction == "piepel")
+    origin = polytope.implied[:, 0] if direction == "piepel" else np.zeros(len(through))
     moving = np.flatnonzero(~polytope.pinned).tolist()
     if not isinstance(polytope, PolytopeUnion):
         return {i: trace(polytope, through, i, origin) for i in moving}
     ends = {i: _trace_by_rules(polytope, through, i, origin) for i in moving}
-    if shut_out := [region.names[i] for i in moving if ends[i] is None and through[i] <= SLACK]:
+    shut_out = [region.names[i] for i in moving if ends[i] is None and through[i] <= SLACK]
+    if shut_out:
         warn(
             f"The rules leave no room to add {listing(shut_out)} to this blend, so there is no "
             "trace for that. Give another blend as at."
@@ -101,14 +113,17 @@ def traces(region: Region, through: Array, direction: str) -> dict[int, Array]:
 def _trace_by_rules(union: PolytopeUnion, through: Array, i: int, origin: Array) -> Array | None:
     """A trace that brings in no other ingredient. It crosses the gap below a minimum amount."""
     unit = np.arange(len(through)) == i
-    if not union.choices.allows((chosen := union.choices.of(through) | unit)[None])[0]:
+    chosen = union.choices.of(through) | unit
+    if not union.choices.allows(chosen[None])[0]:
         return None
-    spare, piece = np.where(union.pinned | unit, 0, through - origin), union.piece(chosen)
+    spare = np.where(union.pinned | unit, 0, through - origin)
+    piece = union.piece(chosen)
     step = unit - spare / max(spare.sum(), 1e-12)
     inside = piece.project(through + max(union.choices.least[i] - through[i], 0) * step)
     ends = np.array([inside, inside]) if piece.pinned[i] else trace(piece, inside, i, origin)
-    if union.ruled[i] and union.contains(none := through - through[i] * step):
-        ends[0] = none
+    without = through - through[i] * step
+    if union.ruled[i] and union.contains(without):
+        ends[0] = without
     return ends if ends[1, i] - ends[0, i] > SLACK else None
 
 
@@ -127,7 +142,8 @@ def polygon(polytope: Polytope, through: Array, free: Sequence[int]) -> tuple[Ar
 
     The area is 0 unless the free components span a plane and have room to move in it.
     """
-    plane, walls = directions(polytope, free), polytope.round
+    plane = directions(polytope, free)
+    walls = polytope.round
     if plane.shape[1] != 2:
         return through[None], 0.0
     anchor = polytope.to_round(through)
@@ -137,14 +153,18 @@ def polygon(polytope: Polytope, through: Array, free: Sequence[int]) -> tuple[Ar
     rooms = walls.offsets - walls.normals @ anchor
     for normal, room in zip(walls.normals @ plane, rooms, strict=True):
         gap = corners @ normal - room
-        if (outside := gap > _THIN).any():
+        outside = gap > _THIN
+        if outside.any():
             corners = _clipped(corners, gap, outside)
     if len(corners) < 3:
         return through[None], 0.0
-    (x, y), (next_x, next_y) = corners.T, np.roll(corners, -1, axis=0).T
+    x, y = corners.T
+    next_x, next_y = np.roll(corners, -1, axis=0).T
     area = abs(x @ next_y - y @ next_x) / 2
+    if area <= 100 * _THIN:
+        area = 0.0
     stretch = np.linalg.svd(polytope.axes @ plane, compute_uv=False).prod()
-    return polytope.from_round(anchor + corners @ plane.T), area * stretch * (area > 100 * _THIN)
+    return polytope.from_round(anchor + corners @ plane.T), area * stretch
 
 
 def parts(polytope: Polytope, corners: Array, free: Sequence[int]) -> list[Array]:
@@ -154,7 +174,8 @@ def parts(polytope: Polytope, corners: Array, free: Sequence[int]) -> list[Array
     """
     if not isinstance(polytope, PolytopeUnion):
         return [corners]
-    choices, found = polytope.choices, []
+    choices = polytope.choices
+    found = []
     optional = [j for j in free if not choices.always[j]]
     chosen = np.tile(choices.of(corners[0]), (2 ** len(optional), 1))
     chosen[:, optional] = list(product([True, False], repeat=len(optional)))
@@ -192,8 +213,10 @@ def widest_slice(polytope: Polytope, through: Array, held: Sequence[int]) -> lis
         if not polytope.pinned[i] and i not in held
     ]
     # Each equality constraint can tie one more component to the three.
-    for size in range(3, min(np.sum(~polytope.pinned) - polytope.dim + 2, len(ranked)) + 1):
-        choices = [sorted(free) for free in islice(combinations(ranked[: size + 4], size), 200)]
+    equalities = np.sum(~polytope.pinned) - polytope.dim - 1
+    for size in range(3, min(3 + equalities, len(ranked)) + 1):
+        sets = combinations(ranked[: size + _SPARE_COMPONENTS], size)
+        choices = [sorted(free) for free in islice(sets, _MOST_SLICES)]
         areas = [polygon(polytope, through, free)[1] for free in choices]
         if max(areas):
             return choices[int(np.argmax(np.array(areas) >= max(areas) * (1 - 1e-9)))]

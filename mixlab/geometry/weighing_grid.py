@@ -19,6 +19,12 @@ from mixlab.geometry.polytope import Polytope
 
 _INSIDE = 1e-13
 _FEWEST_LEVELS = 20
+_PAPER_DECIMALS = 4
+_MOST_DECIMALS = 10  # finer steps drown in rounding error
+_MOST_MOVES = 100
+_VIOLATION_WEIGHT = 1e9  # getting inside comes before getting near
+_MOST_ANCHORS = 10
+_MOST_NODES = 2000  # of branch and bound
 
 
 class Grid:
@@ -29,7 +35,8 @@ class Grid:
     """
 
     def __init__(self, polytope: Polytope, steps: Sequence[Fraction]) -> None:
-        self.polytope, self.steps = polytope, list(steps)
+        self.polytope = polytope
+        self.steps = list(steps)
         self.step = np.array(steps, dtype=float)
         tight = [polytope.program.limits[i] for i in np.flatnonzero(polytope.tight)]
         lattice = self._lattice(tight)
@@ -37,7 +44,8 @@ class Grid:
             raise ValueError(self._why_empty())
         # Distances are shares of each component's range, so a trace additive is rounded with care.
         self.scale = self.step / np.where(polytope.pinned, 1, polytope.spans)
-        solution, basis = lattice[0], shortened(lattice[1], self.scale)
+        solution, basis = lattice
+        basis = shortened(basis, self.scale)
         self.basis = basis.astype(float)
         # The fewest steps by which each component can change while the total holds.
         self.strides = [gcd(*map(int, column)) for column in basis.T]
@@ -58,7 +66,8 @@ class Grid:
 
     def _moves(self, equalities: Sequence[Limit]) -> Array:
         """The smallest trades between two components, and the lattice's own short moves."""
-        q, trades = len(self.steps), []
+        q = len(self.steps)
+        trades = []
         for i, j in combinations(range(q), 2):
             if all(e.row[i] == e.row[j] for e in equalities):
                 ratio = self.steps[j] / self.steps[i]
@@ -92,8 +101,10 @@ class Grid:
             if lattice is None:
                 return True
             rows, bounds, _ = Program(limits).one_sided()
-            rows, ones = np.r_[rows, [np.ones(len(self.step))], [-np.ones(len(self.step))]], [1, -1]
-            return _integer_point(rows * self.step, np.r_[bounds, ones] + _INSIDE) is None
+            ones = np.ones(len(self.step))  # the sum is at most 1, and at least 1
+            rows = np.r_[rows, [ones], [-ones]]
+            bounds = np.r_[bounds, 1, -1]
+            return _integer_point(rows * self.step, bounds + _INSIDE) is None
 
         culprits = irreducible(self.polytope.program.limits, conflicts)
         texts = listing((f'"{limit.text}"' for limit in culprits), most=40)
@@ -101,10 +112,12 @@ class Grid:
 
     def _descend(self, counts: Array, target: Array, bounds: Array | None = None) -> Array:
         """Take the best move while it lessens the violation or, failing that, the distance."""
-        counts, rows = counts.copy(), np.arange(len(counts))
-        pushes, scaled = self.moves @ self.rows.T, self.moves * self.scale
+        counts = counts.copy()
+        rows = np.arange(len(counts))
+        pushes = self.moves @ self.rows.T
+        scaled = self.moves * self.scale
         lengths = (scaled**2).sum(axis=1)
-        for _ in range(100):
+        for _ in range(_MOST_MOVES):
             gap = counts[rows] @ self.rows.T - (self.bounds if bounds is None else bounds[rows])
             near = np.flatnonzero((gap + pushes.max(axis=0) > 0).any(axis=0))
             change = -np.maximum(gap, 0).sum(axis=1, keepdims=True) + np.zeros(len(pushes))
@@ -112,7 +125,7 @@ class Grid:
                 change += np.maximum(gap[:, wall, None] + pushes[:, wall], 0)
             change[np.abs(change) < _INSIDE] = 0
             farther = 2 * ((counts[rows] - target[rows]) * self.scale) @ scaled.T + lengths
-            cost = 1e9 * change + farther
+            cost = _VIOLATION_WEIGHT * change + farther
             best = cost.argmin(axis=1)
             improving = cost[np.arange(len(rows)), best] < -1e-6 * lengths[best]
             rows = rows[improving]
@@ -127,7 +140,8 @@ class Grid:
     def snap(self, x: Array) -> Array:
         """A feasible grid blend close to each of the (..., q) feasible points."""
         target = x.reshape(-1, x.shape[-1]) / self.step
-        counts, left = np.tile(self.anchor, (len(target), 1)), np.arange(len(target))
+        counts = np.tile(self.anchor, (len(target), 1))
+        left = np.arange(len(target))
         # In a sharp corner no move may lead inside; then start from nearer the anchor.
         for pull in (0, *np.geomspace(min(self.scale.min(), 0.1), 0.7, 8)):
             start = target[left] + pull * (self.anchor - target[left])
@@ -153,16 +167,16 @@ class UnionGrid(Grid):
         return super().violation(counts) + ~self.polytope.choices.obeyed_by(counts * self.step)
 
     def _anchor(self) -> Array:
-        union, self._grids = self.polytope, dict[bytes, Grid | None]()
+        union = self.polytope
+        self._grids: dict[bytes, Grid | None] = {}
         chosen = union.choices.draw_pieces(FEW_PIECES, np.random.default_rng(0))
-        target = union.project_between(
-            np.tile(union.centre, (len(chosen), 1)), *union.choices.bounds(chosen)
-        )[0]
+        centres = np.tile(union.centre, (len(chosen), 1))
+        target = union.project_between(centres, *union.choices.bounds(chosen))[0]
         counts = self._rounded(target / self.step, chosen)
         self._anchors = counts[self.violation(counts) == 0]
         if not len(self._anchors):
             grids = filter(None, map(self._grid_of, union.choices.pieces[:FEW_PIECES]))
-            self._anchors = np.array([grid.anchor for grid in islice(grids, 10)])
+            self._anchors = np.array([grid.anchor for grid in islice(grids, _MOST_ANCHORS)])
         if not len(self._anchors):
             Grid(union.choices.hull, self.steps)  # it says so if the limits alone are at fault
             texts = listing((f'"{rule.text}"' for rule in union.choices.rules), most=40)
@@ -174,7 +188,8 @@ class UnionGrid(Grid):
 
     def _grid_of(self, chosen: Array) -> Grid | None:
         """The grid of one piece, or None if it has no weighable blend."""
-        if (key := chosen.tobytes()) not in self._grids:
+        key = chosen.tobytes()
+        if key not in self._grids:
             try:
                 self._grids[key] = Grid(self.polytope.piece(chosen), self.steps)
             except ValueError:
@@ -183,15 +198,16 @@ class UnionGrid(Grid):
 
     def _rounded(self, target: Array, chosen: Array) -> Array:
         """Grid blends near the targets that keep within each one's choice, where moves find one."""
-        union, counts = self.polytope, np.rint(target) * chosen
+        union = self.polytope
+        counts = np.rint(target) * chosen
         offsets = union.offsets_between(union.true, *union.choices.bounds(chosen))
         bounds = self.bounds + (offsets - union.true.offsets) * union.true.lengths
         # Mostly it is enough to round, and to let the widest component make up the total.
-        widest = np.arange(len(counts)), (chosen * union.spans).argmax(axis=1)
-        counts[widest] += np.rint((1 - counts @ self.step) / self.step[widest[1]])
-        hard = (counts @ self.rows.T > bounds).any(axis=1) | (np.abs(counts - target) >= 1).any(
-            axis=1
-        )
+        widest = (chosen * union.spans).argmax(axis=1)
+        missing = np.rint((1 - counts @ self.step) / self.step[widest])
+        counts[np.arange(len(counts)), widest] += missing
+        hard = (counts @ self.rows.T > bounds).any(axis=1)
+        hard |= (np.abs(counts - target) >= 1).any(axis=1)
         hard |= (self._on_lattice(counts) != counts).any(axis=1)
         if hard.any():
             counts[hard] = self._descend(self._on_lattice(target[hard]), target[hard], bounds[hard])
@@ -202,7 +218,8 @@ class UnionGrid(Grid):
         chosen = self.polytope.chosen_at(blends)
         counts = self._rounded(blends / self.step, chosen)
         for i in np.flatnonzero((self.violation(counts) > 0) | (counts * ~chosen).any(axis=1)):
-            if grid := self._grid_of(chosen[i]):
+            grid = self._grid_of(chosen[i])
+            if grid:
                 counts[i] = np.rint(grid.snap(blends[i]) / self.step)
             else:  # nothing can be weighed with these ingredients, so they must change
                 others = self.polytope.switches(blends[i])
@@ -215,7 +232,9 @@ class UnionGrid(Grid):
 
 
 def weighing_grid(polytope: Polytope, steps: Sequence[Fraction]) -> Grid:
-    return (UnionGrid if isinstance(polytope, PolytopeUnion) else Grid)(polytope, steps)
+    if isinstance(polytope, PolytopeUnion):
+        return UnionGrid(polytope, steps)
+    return Grid(polytope, steps)
 
 
 def _integer_point(rows: Array, bounds: Array) -> Any:
@@ -228,7 +247,7 @@ def _integer_point(rows: Array, bounds: Array) -> Any:
         constraints=LinearConstraint(rows / size[:, None], ub=bounds / size),
         integrality=1,
         bounds=Bounds(-np.inf, np.inf),
-        options={"node_limit": 2000},
+        options={"node_limit": _MOST_NODES},
     )
     return None if result.x is None else np.rint(result.x)
 
@@ -239,9 +258,11 @@ def decimal_grid(polytope: Polytope) -> Grid | None:
         return None
     if not polytope.dim:  # a fixed blend is used as it was given
         return None
-    narrowest, thinnest = polytope.spans[~polytope.pinned].min(), polytope.true.offsets.min()
+    narrowest = polytope.spans[~polytope.pinned].min()
+    thinnest = polytope.true.offsets.min()
     needed = np.log10([_FEWEST_LEVELS / narrowest, 1 / thinnest]).max()
-    if (decimals := max(4, int(np.ceil(needed - 1e-9)))) <= 10:
+    decimals = max(_PAPER_DECIMALS, int(np.ceil(needed - 1e-9)))
+    if decimals <= _MOST_DECIMALS:
         with suppress(ValueError):
             return weighing_grid(polytope, [Fraction(1, 10**decimals)] * len(polytope.centre))
     return None

@@ -18,19 +18,25 @@ _CURE = 'If nobody corrects a weighed batch, repair="rescale" is closer to the t
 
 def _errors_and_swamping(region: Region, tolerance: Tolerance) -> tuple[Array, Array]:
     """Each component's largest error, and how far projection passes on the others' errors to it."""
-    upper, free = region.polytope.implied[:, 1] * region.total, ~region.polytope.pinned
+    free = ~region.polytope.pinned
     errors = np.array([tolerance.amounts.get(name, 0) for name in region.names])
-    errors = errors * (upper if tolerance.relative else 1)
+    if tolerance.relative:
+        upper = region.polytope.implied[:, 1] * region.total
+        errors = errors * upper
+    if tolerance.repair != "project":
+        return errors, np.zeros(len(errors))
     passed_on = (errors[free].sum() - errors) / max(free.sum(), 1)
     is_large = free & (passed_on >= region.polytope.spans * region.total / 2)
-    return errors, passed_on * is_large * (tolerance.repair == "project")
+    return errors, np.where(is_large, passed_on, 0)
 
 
 def tolerance_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
     lower, upper = region.implied_bounds.to_numpy().T
-    span, (errors, passed_on) = upper - lower, _errors_and_swamping(region, tolerance)
+    span = upper - lower
+    errors, passed_on = _errors_and_swamping(region, tolerance)
     for j in np.flatnonzero(span):
-        name, limits = region.names[j], f"({lower[j]:.6g} to {upper[j]:.6g})"
+        name = region.names[j]
+        limits = f"({lower[j]:.6g} to {upper[j]:.6g})"
         if errors[j] >= _LARGE_TOLERANCE * span[j] * (1 - 1e-9):
             yield (
                 f"The tolerance of {name}, ±{errors[j]:.6g}, is {errors[j] / span[j]:.0%} of its "
@@ -71,7 +77,8 @@ def warn_if_swamped(
 
 
 def step_notes(region: Region, grid: Grid) -> Iterator[str]:
-    steps, strides = grid.step * region.total, grid.strides
+    steps = grid.step * region.total
+    strides = grid.strides
     for j, (name, (lower, upper)) in enumerate(region.implied_bounds.iterrows()):
         if lower == upper:
             continue
@@ -80,9 +87,11 @@ def step_notes(region: Region, grid: Grid) -> Iterator[str]:
         if steps[j] > half:
             yield f"The step of {name}, {steps[j]:.6g}, leaves it {few}."
         elif strides[j] > 1:
-            yield (
+            note = (
                 f"{name} is weighed to {steps[j]:.6g} but can change only by "
                 f"{steps[j] * strides[j]:.6g} at a time, because the other components, in their "
-                "own steps, must make up the difference exactly"
-                + (f". That leaves it {few}." if steps[j] * strides[j] > half else ".")
+                "own steps, must make up the difference exactly."
             )
+            if steps[j] * strides[j] > half:
+                note += f" That leaves it {few}."
+            yield note

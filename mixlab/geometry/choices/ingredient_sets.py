@@ -17,7 +17,13 @@ from mixlab.geometry.polytope import SLACK, Polytope
 
 MOST_CHOICES = 30_000  # beyond this, random swaps take the place of a full table of flags
 _TRACE = 1e-5  # an ingredient that cannot reach this share of its upper bound is not present
-_WALKERS, _SWAPS = 3000, 60
+# Where choices are too many to list, this many are reached by so many random swaps each.
+_WALKERS = 3000
+_SWAPS = 60
+_SWAPS_PER_DRAW = 5
+_SWAPS_PER_FILLING = 10
+_MOVING = 0.8  # some stay, or a choice between two would only go to and fro
+_MOST_NODES = 20_000  # of branch and bound
 
 
 def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Array | None:
@@ -29,7 +35,8 @@ def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Arr
 
     q = len(upper)
     upper = np.where(upper > 0, upper, 1)
-    amount, flag = np.eye(q, 2 * q) * upper[:, None], np.eye(q, 2 * q, q)
+    amount = np.eye(q, 2 * q) * upper[:, None]
+    flag = np.eye(q, 2 * q, q)
     rows = [(amount.sum(axis=0), 1.0, 1.0)]
     rows += [(amount[j] - upper[j] * flag[j], -np.inf, 0) for j in range(q)]
     for part in parts:
@@ -40,9 +47,8 @@ def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Arr
             rows.append((amount[j] - float(part.share) * flag[j], 0, np.inf))
         else:
             bound = float(part.bound)
-            rows.append(
-                (np.array(part.row, float) @ amount, bound if part.equality else -np.inf, bound)
-            )
+            least = bound if part.equality else -np.inf
+            rows.append((np.array(part.row, float) @ amount, least, bound))
     matrix, low, high = (np.array(column, float) for column in zip(*rows, strict=True))
     size = np.maximum(np.abs(matrix).max(axis=1), 1e-12)
     cost = cost @ amount
@@ -51,7 +57,7 @@ def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Arr
         constraints=LinearConstraint(matrix / size[:, None], low / size, high / size),
         integrality=np.repeat([0, 1], q),
         bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 1e-9, "node_limit": 20_000, "presolve": False},
+        options={"mip_rel_gap": 1e-9, "node_limit": _MOST_NODES, "presolve": False},
     )
     return None if result.x is None else result.x[q:] > 0.5
 
@@ -60,7 +66,9 @@ class Choices:
     """The rules as arrays, within the polytope of the linear limits, which is called the hull."""
 
     def __init__(self, hull: Polytope, rules: Sequence[Rule]) -> None:
-        self.hull, self.rules, self.q = hull, list(rules), len(hull.centre)
+        self.hull = hull
+        self.rules = list(rules)
+        self.q = len(hull.centre)
         self.counts = [rule for rule in rules if isinstance(rule, Count)]
         self.members = np.zeros((len(self.counts), self.q), int)
         for row, count in zip(self.members, self.counts, strict=True):
@@ -74,7 +82,8 @@ class Choices:
         for rule in rules:
             if isinstance(rule, Minimum):
                 j = rule.component
-                self.ruled[j], self.least[j] = True, max(self.least[j], rule.share)
+                self.ruled[j] = True
+                self.least[j] = max(self.least[j], rule.share)
         self.always = ~self.ruled | (lower > 0)
         self.optional = np.flatnonzero(~self.always)
 
@@ -116,7 +125,8 @@ class Choices:
         for j in np.flatnonzero(~chosen).tolist():
             limits[2 * j + 1] = limits[2 * j + 1]._replace(bound=Fraction(0))
         for rule in self.rules:
-            if isinstance(rule, Minimum) and chosen[j := rule.component]:
+            if isinstance(rule, Minimum) and chosen[rule.component]:
+                j = rule.component
                 limits[2 * j] = limits[2 * j]._replace(bound=min(limits[2 * j].bound, -rule.share))
         return Program(limits)
 
@@ -125,14 +135,16 @@ class Choices:
         chosen = best_choice([*self.hull.program.limits, *self.rules], -direction, self.upper)
         if chosen is None:
             return -np.inf, None
-        return self.program(chosen := chosen | self.always).maximum(direction)[0], chosen
+        chosen = chosen | self.always
+        return self.program(chosen).maximum(direction)[0], chosen
 
     # The table of choices
 
     @cached_property
     def listed(self) -> Array | None:
         """Every allowed choice, or None if there are too many."""
-        chosen, undecided = self.always[None], ~self.always
+        chosen = self.always[None]
+        undecided = ~self.always
         for j in self.optional:
             undecided[j] = False
             chosen = np.r_[chosen, chosen | (np.arange(self.q) == j)]
@@ -148,13 +160,14 @@ class Choices:
         """The allowed choices or, if they are too many, some that hold every possible pair."""
         if self.listed is not None:
             return self.listed
-        rng, units = np.random.default_rng(0), np.eye(self.q, dtype=bool)
+        rng = np.random.default_rng(0)
+        units = np.eye(self.q, dtype=bool)
         corners = self.hull.from_round(5 * rng.normal(size=(20, self.hull.dim)))
-        found = [
-            self.extreme(direction)[1] for direction in [*corners, *units[self.optional] * 1.0]
-        ]
+        directions = [*corners, *units[self.optional].astype(float)]
+        found = [self.extreme(direction)[1] for direction in directions]
         starts = self.trimmed(np.array([chosen for chosen in found if chosen is not None]))
-        chosen = smaller = self.swapped(rng.choice(starts, _WALKERS), _SWAPS, rng)
+        chosen = self.swapped(rng.choice(starts, _WALKERS), _SWAPS, rng)
+        smaller = chosen
         for _ in range(self.q):
             dropped = smaller & ~random_flag(smaller & ~self.always, rng)
             dropping = self.allows(dropped) & (rng.random(_WALKERS) < rng.random(_WALKERS) ** 4)
@@ -166,9 +179,8 @@ class Choices:
 
     def trimmed(self, chosen: Array) -> Array:
         """The choices without those flags for which their piece has no room."""
-        points = self.hull.project_between(
-            np.tile(self.hull.centre, (len(chosen), 1)), *self.bounds(chosen)
-        )[0]
+        centres = np.tile(self.hull.centre, (len(chosen), 1))
+        points = self.hull.project_between(centres, *self.bounds(chosen))[0]
         return np.where(self.allows(chosen)[:, None], chosen, self.of(points))
 
     def one_with(self, wanted: Array) -> Array:
@@ -179,11 +191,9 @@ class Choices:
         least = np.maximum(self.least, 100 * _TRACE * self.upper + SLACK)
         floors = [limits[2 * j]._replace(bound=-Fraction(least[j])) for j in np.flatnonzero(wanted)]
         chosen = best_choice([*limits, *floors, *self.rules], np.zeros(self.q), self.upper)
-        return (
-            np.empty((0, self.q), bool)
-            if chosen is None
-            else self.trimmed((chosen | self.always)[None])
-        )
+        if chosen is None:
+            return np.empty((0, self.q), bool)
+        return self.trimmed((chosen | self.always)[None])
 
     def holding(self, wanted: Array) -> Array:
         """Allowed choices that hold the wanted ingredients; none only if there are none."""
@@ -210,7 +220,7 @@ class Choices:
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Largest choices, each as likely as any other, and spread evenly."""
         chosen = self.largest[_spread(np.ones(len(self.largest)), count, rng)]
-        return chosen if self.listed is not None else self.swapped(chosen, 5, rng)
+        return chosen if self.listed is not None else self.swapped(chosen, _SWAPS_PER_DRAW, rng)
 
     def draw_pieces(self, count: int, rng: np.random.Generator) -> Array:
         """Choices of every size, in which each ingredient and each pair has its fair share."""
@@ -218,7 +228,7 @@ class Choices:
 
     @cached_property
     def _fair_weights(self) -> Array:
-        flags = self.pieces[:, self.optional] * 1.0
+        flags = self.pieces[:, self.optional].astype(float)
         weights = np.full(len(flags), 1 / len(flags))
         if self.optional.size:
             pairs = ((flags @ (1 / np.maximum(flags.T @ flags, 1))) * flags).sum(axis=1)
@@ -231,25 +241,27 @@ class Choices:
     def swapped(self, chosen: Array, steps: int, rng: np.random.Generator) -> Array:
         """Largest choices that are reached by swapping one ingredient for another, many times."""
         for step in range(steps):
-            if step % 10 == 0:
+            if step % _SWAPS_PER_FILLING == 0:
                 chosen = self.filled(chosen, rng.random(chosen.shape), ~self.always)
             trial = chosen ^ random_flag(chosen & ~self.always, rng) ^ random_flag(~chosen, rng)
-            # Some stay, or a choice between two would only go to and fro.
-            moving = rng.random(len(trial)) < 0.8
+            moving = rng.random(len(trial)) < _MOVING
             moving[moving] = self.allows(trial[moving])
             chosen = np.where(moving[:, None], trial, chosen)
         return self.filled(chosen, rng.random(chosen.shape), ~self.always)
 
     def filled(self, chosen: Array, ranks: Array, addable: Array) -> Array:
         """The (m, q) choices with addable ingredients added, by rank, while that is allowed."""
-        chosen, untried = chosen.copy(), ~chosen & addable
+        chosen = chosen.copy()
+        untried = ~chosen & addable
         while True:
             untried &= (chosen @ self.members.T >= self.most) @ self.members == 0
-            if not len(rows := np.flatnonzero(untried.any(axis=1))):
+            rows = np.flatnonzero(untried.any(axis=1))
+            if not len(rows):
                 return chosen
             added = np.where(untried[rows], ranks[rows], -1).argmax(axis=1)
             trial = chosen[rows] | (np.arange(self.q) == added[:, None])
-            chosen[rows, added], untried[rows, added] = self.allows(trial), False
+            chosen[rows, added] = self.allows(trial)
+            untried[rows, added] = False
 
 
 def random_flag(flags: Array, rng: np.random.Generator) -> Array:
@@ -268,9 +280,12 @@ def _spread(weights: Array, count: int, rng: np.random.Generator) -> Array:
 def maximal(chosen: Array, fixed: Array) -> Array:
     """The choices that are part of no other choice with the same `fixed` flags."""
     bits = 1 << np.arange(chosen.shape[1], dtype=np.int32)
-    codes, sizes, keep = chosen @ bits, chosen.sum(axis=1), np.zeros(len(chosen), bool)
+    codes = chosen @ bits
+    sizes = chosen.sum(axis=1)
+    keep = np.zeros(len(chosen), bool)
     for size in np.unique(sizes)[::-1]:
-        larger, rows = codes[keep], np.flatnonzero(sizes == size)
+        larger = codes[keep]
+        rows = np.flatnonzero(sizes == size)
         for part in np.array_split(rows, len(rows) // 200 + 1):
             own = codes[part, None]
             keep[part] = ((own ^ larger) & (own | fixed @ bits)).all(axis=1)

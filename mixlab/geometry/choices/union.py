@@ -13,31 +13,44 @@ from mixlab.geometry.choices.nearest import nearest_blends
 from mixlab.geometry.choices.rules import Count, Rule
 from mixlab.geometry.faces import in_order
 from mixlab.geometry.limits import Program
-from mixlab.geometry.polytope import SLACK, Polytope
+from mixlab.geometry.polytope import FARTHEST_PROBE, SLACK, Polytope
 
 MAX_PIECES = 5_000  # whose vertices are listed on request
 FEW_PIECES = 300  # that a search or an average goes through one by one
 _DUST = 1e-10
+_SAMPLES_AT_ONCE = 100_000  # bounds the memory
+# Rejection sampling gives way to hit-and-run after so many rounds that accept less than this.
+_POOR_ROUNDS = 30
+_POOR_ACCEPTANCE = 0.02
+# The shares of random moves that change an ingredient, or that go to any piece at all.
+_SWITCHING_LEAPS = 0.5
+_SWITCHING_TRADES = 0.2
+_FREE_LEAPS = 0.15
 
 
 def restricted(hull: Polytope, rules: Sequence[Rule]) -> Polytope | None:
     """The blends of a polytope that obey the rules, or None if there are none."""
-    choices, units = Choices(hull, rules), np.eye(len(hull.centre))
+    choices = Choices(hull, rules)
+    units = np.eye(len(hull.centre))
     if choices.listed is not None and not len(choices.listed):
         return None
     reach = np.array([[-choices.extreme(-unit)[0], choices.extreme(unit)[0]] for unit in units])
     if not np.isfinite(reach).all():
         return None
     # The hull must know of a component that the rules hold constant.
-    limits, reach = list(hull.program.limits), tidy(reach, 14)
+    limits = list(hull.program.limits)
+    reach = tidy(reach, 14)
     for j in np.flatnonzero((np.ptp(reach, axis=1) < 1e-13) & ~hull.pinned):
-        reach[j], value = reach[j, 0], Fraction(reach[j, 0]).limit_denominator(10**12)
-        if abs((simple := value.limit_denominator(10**6)) - value) < 1e-14:
+        reach[j] = reach[j, 0]
+        value = Fraction(reach[j, 0]).limit_denominator(10**12)
+        simple = value.limit_denominator(10**6)
+        if abs(simple - value) < 1e-14:
             value = simple
         limits[2 * j] = limits[2 * j]._replace(bound=-value)
         limits[2 * j + 1] = limits[2 * j + 1]._replace(bound=value)
     program = Program(limits)
-    if (interior := program.interior()) is None:
+    interior = program.interior()
+    if interior is None:
         return None
     return PolytopeUnion(Polytope(program, *interior), rules, reach)
 
@@ -50,7 +63,8 @@ class PolytopeUnion(Polytope):
 
     def __init__(self, hull: Polytope, rules: Sequence[Rule], implied: Array) -> None:
         super().__init__(hull.program, hull.centre, hull.tight)
-        self.choices, self.implied = Choices(hull, rules), implied
+        self.choices = Choices(hull, rules)
+        self.implied = implied
         self.ruled = self.choices.ruled
         self._pieces: dict[bytes, Polytope] = {}
 
@@ -58,7 +72,8 @@ class PolytopeUnion(Polytope):
 
     def piece(self, chosen: Array) -> Polytope:
         """The polytope of one allowed choice."""
-        if (key := chosen.tobytes()) not in self._pieces:
+        key = chosen.tobytes()
+        if key not in self._pieces:
             program = self.choices.program(chosen)
             interior = program.interior()
             assert interior is not None
@@ -79,7 +94,8 @@ class PolytopeUnion(Polytope):
     def chosen_at(self, x: Array) -> Array:
         """The ingredients of each blend or, if it is infeasible, of the nearest feasible one."""
         rows = x.reshape(-1, x.shape[-1])
-        chosen, outside = self.choices.of(rows), ~self.contains(rows)
+        chosen = self.choices.of(rows)
+        outside = ~self.contains(rows)
         if outside.any():
             chosen[outside] = self.choices.of(nearest_blends(self.choices, rows[outside]))
         return chosen.reshape(x.shape)
@@ -89,7 +105,8 @@ class PolytopeUnion(Polytope):
 
         Which are added is arbitrary. It varies between blends, but never for the same blend.
         """
-        rows, places = x.reshape(-1, x.shape[-1]), np.arange(2, x.shape[-1] + 2)
+        rows = x.reshape(-1, x.shape[-1])
+        places = np.arange(2, x.shape[-1] + 2)
         ranks = np.outer(np.rint(1e4 * rows @ np.log(places)), np.sqrt(places + 0.5)) % 1
         addable = self.choices.least == 0
         return self.choices.filled(self.chosen_at(rows), ranks, addable).reshape(x.shape)
@@ -104,9 +121,8 @@ class PolytopeUnion(Polytope):
     def _cleaned(self, x: Array) -> Array:
         """Without dust: an absent ingredient is exactly 0, and a minimum is met exactly."""
         x = np.where(self.ruled & (np.abs(x) < _DUST), 0.0, x)
-        return np.where(
-            self.ruled & (np.abs(x - self.choices.least) < 1e-12), self.choices.least, x
-        )
+        at_minimum = self.ruled & (np.abs(x - self.choices.least) < 1e-12)
+        return np.where(at_minimum, self.choices.least, x)
 
     # What every region can do
 
@@ -117,21 +133,22 @@ class PolytopeUnion(Polytope):
         return super().contains(x) & self.choices.obeyed_by(x)
 
     def broken_rules(self, x: Array, slack: Array | float = SLACK) -> Array:
-        texts, least = super().broken_rules(x), self.choices.least
+        texts = super().broken_rules(x)
+        least = self.choices.least
         present = x > np.minimum(slack, np.where(least > 0, least / 2, 1))
         for rule in reversed(self.choices.rules):
             if isinstance(rule, Count):
                 count = present[..., list(rule.members)].sum(axis=-1)
                 texts[(count < rule.least) | (count > rule.most)] = rule.text
             else:
-                texts[((x > slack) & (x < float(rule.share) - slack))[..., rule.component]] = (
-                    rule.text
-                )
+                too_little = (x > slack) & (x < float(rule.share) - slack)
+                texts[too_little[..., rule.component]] = rule.text
         return texts
 
     def project(self, x: Array) -> Array:
         rows = self.choices.hull.project(x.reshape(-1, x.shape[-1]))
-        if (broken := ~self.choices.obeyed_by(rows)).any():
+        broken = ~self.choices.obeyed_by(rows)
+        if broken.any():
             rows[broken] = nearest_blends(self.choices, x.reshape(rows.shape)[broken])
         return self._cleaned(rows).reshape(x.shape)
 
@@ -157,9 +174,11 @@ class PolytopeUnion(Polytope):
     def landmarks(self, most: int, up_to: int | None = None) -> Array | None:
         if self.choices.listed is None or len(self.choices.pieces) > FEW_PIECES:
             return None
-        grids, room = [], 4 * most  # pieces share many of their faces
+        grids = []
+        room = 4 * most  # pieces share many of their faces
         for piece in self.pieces():
-            if (grid := piece.landmarks(min(most, room), up_to)) is None:
+            grid = piece.landmarks(min(most, room), up_to)
+            if grid is None:
                 return None
             grids.append(grid)
             room -= len(grid)
@@ -171,28 +190,32 @@ class PolytopeUnion(Polytope):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Each largest choice weighs the same, and blends are uniform within it."""
         chosen = self.choices.draw(count, rng)
-        parts = np.array_split(chosen, count // 100_000 + 1)
+        parts = np.array_split(chosen, count // _SAMPLES_AT_ONCE + 1)
         return np.concatenate([self.sample_within(part, rng) for part in parts])
 
     def sample_within(self, chosen: Array, rng: np.random.Generator) -> Array:
         """A uniform blend of each choice: by rejection while that pays, then by hit-and-run."""
-        x, left = np.empty(chosen.shape), np.arange(len(chosen))
+        x = np.empty(chosen.shape)
+        left = np.arange(len(chosen))
         lower, upper = self.choices.bounds(chosen)
         misses = 0
-        while len(left) and misses < 30:
+        while len(left) and misses < _POOR_ROUNDS:
             trial = _proposals(lower[left], upper[left], rng)
             fine = ((trial >= lower[left]) & (trial <= upper[left])).all(axis=1)
             fine &= (self.excess(trial) < 1e-14).all(axis=1) & self.contains(trial)
-            x[left[fine]], left = trial[fine], left[~fine]
-            misses += fine.mean() < 0.02
+            x[left[fine]] = trial[fine]
+            left = left[~fine]
+            if fine.mean() < _POOR_ACCEPTANCE:
+                misses += 1
         kinds, kind = np.unique(chosen[left], axis=0, return_inverse=True)
         for i, flags in enumerate(kinds):
-            rows, piece = left[kind.ravel() == i], self.piece(flags)
+            rows = left[kind.ravel() == i]
+            piece = self.piece(flags)
             x[rows] = piece.sample(len(rows), rng) if piece.dim else piece.centre
         return self._cleaned(x)
 
     def boundary_sample(self, count: int, rng: np.random.Generator) -> Array:
-        distance = np.exp(rng.uniform(0, np.log(300), (count, 1)))
+        distance = np.exp(rng.uniform(0, np.log(FARTHEST_PROBE), (count, 1)))
         w = distance * rng.normal(size=(count, self.dim))
         return self._round_into(w, self.choices.draw_pieces(count, rng))
 
@@ -217,9 +240,8 @@ class PolytopeUnion(Polytope):
         chosen = np.r_[covering, self.choices.draw_pieces(count, rng)]
         a, b = np.split(self.sample_within(np.r_[chosen, chosen], rng), 2)
         length = np.linalg.norm(b - a, axis=1, keepdims=True)
-        return a + (b - a) * rng.normal(size=length.shape) * (length > 1e-9) / np.maximum(
-            length, 1e-4
-        )
+        steps = (b - a) * rng.normal(size=length.shape) * (length > SLACK)
+        return a + steps / np.maximum(length, 1e-4)
 
     # Moves between choices
 
@@ -229,7 +251,8 @@ class PolytopeUnion(Polytope):
         One that replaces another takes the same share of its range; one that is added, all of it.
         """
         chosen = self.choices.of(x) & ~leaving | entering
-        allowed, top = self.choices.allows(chosen), np.maximum(self.implied[:, 1], _DUST)
+        allowed = self.choices.allows(chosen)
+        top = np.maximum(self.implied[:, 1], _DUST)
         share = np.where(leaving.any(axis=1), (x * leaving / top).sum(axis=1), 1)
         moved = np.where(entering, share[:, None] * top, x * ~leaving)
         # The components that no rule names make up the difference, as far as they can.
@@ -240,7 +263,8 @@ class PolytopeUnion(Polytope):
         return x, allowed
 
     def switches(self, blend: Array) -> Array:
-        chosen, units = self.choices.of(blend), np.eye(len(blend) + 1, len(blend), dtype=bool)
+        chosen = self.choices.of(blend)
+        units = np.eye(len(blend) + 1, len(blend), dtype=bool)  # the last row flags nothing
         leaving = units[np.r_[chosen & ~self.choices.always, True]]
         entering = units[np.r_[~chosen, True]]
         i, j = np.divmod(np.arange(len(leaving) * len(entering) - 1), len(entering))
@@ -249,20 +273,23 @@ class PolytopeUnion(Polytope):
 
     def _switched_at_random(self, x: Array, rate: float, rng: np.random.Generator) -> Array:
         """At that rate, a blend swaps an ingredient, adds one or drops one."""
-        x, rows = x.copy(), np.flatnonzero(rng.random(len(x)) < rate)
-        chosen, kind = self.choices.of(x[rows]), rng.integers(4, size=(len(rows), 1))
+        x = x.copy()
+        rows = np.flatnonzero(rng.random(len(x)) < rate)
+        chosen = self.choices.of(x[rows])
+        kind = rng.integers(4, size=(len(rows), 1))  # 0 adds, 1 drops, and the others swap
         leaving = random_flag(chosen & ~self.choices.always, rng) & (kind != 0)
         x[rows] = self._switched(x[rows], leaving, random_flag(~chosen, rng) & (kind != 1))[0]
         return x
 
     def leap(self, x: Array, rng: np.random.Generator) -> Array:
         """Half of the leaps change an ingredient, and a few go to any piece at all."""
-        leapt = super().leap(self._switched_at_random(x, 0.5, rng), rng)
-        return np.where(rng.random((len(x), 1)) < 0.15, self.boundary_sample(len(x), rng), leapt)
+        leapt = super().leap(self._switched_at_random(x, _SWITCHING_LEAPS, rng), rng)
+        is_free = rng.random((len(x), 1)) < _FREE_LEAPS
+        return np.where(is_free, self.boundary_sample(len(x), rng), leapt)
 
     def trade(self, x: Array, sizes: Array, rng: np.random.Generator) -> Array:
         """A trade within each blend's piece; one in five changes an ingredient first."""
-        x = self._switched_at_random(x, 0.2, rng)
+        x = self._switched_at_random(x, _SWITCHING_TRADES, rng)
         chosen = self._widest_at(x)
         up = random_flag(chosen & ~self.pinned, rng)
         down = random_flag(chosen & ~self.pinned & ~up, rng)
@@ -291,7 +318,8 @@ def _proposals(lower: Array, upper: Array, rng: np.random.Generator) -> Array:
     """
     from scipy.special import gammaln
 
-    width, room = upper - lower, np.maximum(1 - lower.sum(axis=1, keepdims=True), 1e-300)
+    width = upper - lower
+    room = np.maximum(1 - lower.sum(axis=1, keepdims=True), 1e-300)
     widest = np.arange(width.shape[1]) == width.argmax(axis=1)[:, None]
     sides = (width > 0) & ~widest
     box = width * rng.random(width.shape) * sides
