@@ -16,6 +16,7 @@ _PLAIN_COMPARISON = re.compile(r"<=|>=|==|≤|≥")  # a bare < may be part of a
 _WORDED_COMPARISON = re.compile(
     r"\b(?:at (?:least|most)|not? (?:more|less) than|is|must be|equals)\b", re.IGNORECASE
 )
+_SPELT_PERCENT = re.compile(r"(?<=\d) ?(?:(?:wt|vol)[ .-]*%|% ?(?:w/w|v/v)|per ?cent\b)")
 _TITLE = re.compile(r"^(?:rule|constraint)(?: ?\d+)? ?: ?", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _OPERATOR = re.compile(r"[+*/×·]|\s[-−]\s")
@@ -69,6 +70,7 @@ def spell_out(text: str, names: Sequence[str]) -> tuple[str, list[str], str]:
         pieces[position] = quote(found[-1])
     for position in range(0, len(pieces), 2):
         between = pieces[position].replace("–", "-")
+        between = _SPELT_PERCENT.sub("%", between)
         pieces[position] = re.sub(r"(?<=\b0),(?=\d)|(?<=\d),(?!\d{3}\b)(?=\d)", ".", between)
     return "".join(pieces), found, " ".join(pieces[::2])
 

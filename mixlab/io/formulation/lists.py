@@ -50,7 +50,13 @@ def read_levels(text: str, read_number: Callable[[str], float] = _typed_number) 
                 f"the level {item!r} is text, but others are numbers. Correct it, or put the "
                 "numbers in backticks to make them text too."
             )
-    return [read_number(item) for item in items]
+    levels = [read_number(item) for item in items]
+    if len(set(levels)) < len(set(items)):
+        raise ValueError(
+            "two of these levels are the same number. If they are labels, such as 1.1 and 1.10, "
+            "put each in backticks."
+        )
+    return levels
 
 
 def doubt_about_levels(text: str) -> str | None:
@@ -63,7 +69,7 @@ def doubt_about_levels(text: str) -> str | None:
     if all(map(str.isdigit, items)) and any(re.match(r"0\d", item) for item in items):
         return "these levels were read as numbers. If they are labels, put each in backticks."
     measures = [_NUMBER_WITH_UNIT.fullmatch(item) for item in items]
-    units = {measure[1] if measure else "%" for measure in measures}
+    units = {measure[1].removesuffix("s") if measure else "%" for measure in measures}
     if len(units) == 1 and "%" not in units:
         return (
             "these levels were read as labels, without an order. If they are numbers, leave out "

@@ -192,7 +192,7 @@ def _take(
 
 def _take_option(table: Ledger, columns: Columns, row: Row, found: ProcessRows) -> None:
     cell = name_cell(columns, row)
-    label, _, value = table.text(cell).partition(":")
+    label, _, value = cell.text.partition(":")
     option = _word(label)
     if option in found.options:
         raise table.error(cell, f"{found.options[option][0]} already gives this. Keep one.")
@@ -202,6 +202,8 @@ def _take_option(table: Ledger, columns: Columns, row: Row, found: ProcessRows) 
         found.options[option] = [cell._replace(text=value.strip()), *cells_after(row, cell)]
     elif beside:
         found.options[option] = [beside[0], *cells_after(row, beside[0])]
+    if option in found.options:
+        table.use(cell)
 
 
 def _levels_cell(columns: Columns, row: Row) -> Cell | None:

@@ -320,6 +320,8 @@ def _find_expressions(table: Ledger, entries: list[Entry]) -> dict[Cell, str]:
             if entry.limits or has_sign(entry.text):
                 raise table.error(entry.cell, str(error)) from None
             continue
+        if not expression and not entry.limits and has_sign(entry.cell.text):
+            expression = spell_out(without_title(entry.text), names)[0]  # sand < 2 is no name here
         if expression:
             read = partial(table.number_within, entry.cell)
             expressions[entry.cell] = with_decimal_points(expression, read)
