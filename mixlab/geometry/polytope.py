@@ -23,7 +23,8 @@ SLACK = 1e-9
 _ZERO = 1e-11  # a singular value, or the length of a direction, that is only rounding error
 # In round coordinates. From this far out, most points project onto a vertex.
 FARTHEST_PROBE = 300
-_LEAP_SIZES = (0.3, 30)
+_SHORTEST_LEAP = 0.3
+_LONGEST_LEAP = 30
 _NEWTON_STEPS = 500
 _CENTRED = 1e-6  # Newton's decrement
 
@@ -154,7 +155,7 @@ class Polytope:
     def leap(self, x: Array, rng: np.random.Generator) -> Array:
         """Each of the (m, q) blends after a random leap that leans outwards, so most hit a wall."""
         w = self.to_round(x)
-        size = np.exp(rng.uniform(*np.log(_LEAP_SIZES), (len(w), 1)))
+        size = np.exp(rng.uniform(np.log(_SHORTEST_LEAP), np.log(_LONGEST_LEAP), (len(w), 1)))
         far = w + size * (w + 2 * rng.normal(size=w.shape))
         return self.from_round(self.projection_near(x)(far))
 

@@ -237,8 +237,8 @@ def read_entry(table: Ledger, columns: Columns, row: Row) -> Entry:
     name = name_cell(columns, row)
     cells = columns.numeric_cells(row)
     if not name.text:
-        number = next(filter(is_number, cells.values()))
-        raise table.error(name, f"this row has {number} but no name. Name it or delete it.")
+        filled = next(filter(is_number, cells.values()))
+        raise table.error(name, f"this row has {filled} but no name. Name it or delete it.")
     if len(name.text) > MAX_LENGTH:
         raise LimitError(f"{table.name}, {name}: the limit is {MAX_LENGTH} characters.")
     text = literal_name(name.text) or name.text
