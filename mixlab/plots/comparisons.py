@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import (
     BLUE,
     CRITERION_LABELS,
@@ -23,9 +24,11 @@ _CONFIDENCES = (0.95, 0.99, 0.999)
 
 
 def _label(criterion: str) -> str:
-    return CRITERION_LABELS[criterion] + " (lower is better)" * (criterion in LOWER_IS_BETTER)
+    label = CRITERION_LABELS[criterion]
+    return f"{label} (lower is better)" if criterion in LOWER_IS_BETTER else label
 
 
+@with_fonts
 def method_scores(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) -> Axes:
     """Each method's score against the number of runs. With several seeds, a small dot for each.
 
@@ -50,11 +53,13 @@ def method_scores(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None
     >>> ml.plots.method_scores(glass, "d_eff").get_xlabel()
     'runs'
     """
-    means, rows = cell_means(table, criterion), checked_rows(table, criterion)
+    means = cell_means(table, criterion)
+    rows = checked_rows(table, criterion)
     ax = flat_axes(ax, (7.0, 4.0))
     for method, colour, marker in zip(means, colours_for(means), cycle(_MARKERS)):
         ax.plot(means[method], marker=marker, color=colour, lw=1.2, label=plain(method))
-        if len(own := rows[rows["method"] == method]) > len(means):
+        own = rows[rows["method"] == method]
+        if len(own) > len(means):
             ax.scatter(own["runs"], own[criterion], 8, color=colour, alpha=0.6, linewidths=0)
     ax.set(xticks=means.index, xlabel="runs", ylabel=_label(criterion))
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False, useMathText=True)
@@ -62,6 +67,7 @@ def method_scores(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None
     return ax
 
 
+@with_fonts
 def tukey_intervals(
     table: pd.DataFrame, criterion: str, *, confidence: float = 0.95, ax: Axes | None = None
 ) -> Axes:
@@ -109,6 +115,7 @@ def tukey_intervals(
     return ax
 
 
+@with_fonts
 def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) -> Axes:
     """Tukey's test for every pair: blue and + where the row's method is the better, else orange.
 
@@ -136,7 +143,8 @@ def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) ->
     'D-efficiency'
     """
     fit = blocked(table, criterion)
-    methods, merit = fit.means.index, fit.means.to_numpy()
+    methods = fit.means.index
+    merit = fit.means.to_numpy()
     lead = (merit[:, None] - merit) * (-1 if criterion in LOWER_IS_BETTER else 1)
     passed = [fit.in_errors(lead) > fit.critical_range(level) for level in _CONFIDENCES]
     strength = np.sign(lead).astype(int) * np.sum(passed, axis=0)
@@ -148,7 +156,8 @@ def tukey_map(table: pd.DataFrame, criterion: str, *, ax: Axes | None = None) ->
     for row, column in np.argwhere(strength):
         signs = ("+" if strength[row, column] > 0 else "−") * abs(strength[row, column])
         ax.text(column + 0.5, row + 0.5, signs, ha="center", va="center", fontsize="x-small")
-    middles, names = np.arange(len(methods)) + 0.5, [plain(method) for method in methods]
+    middles = np.arange(len(methods)) + 0.5
+    names = [plain(method) for method in methods]
     ax.set_xticks(middles, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(middles, names)
     ax.set(ylim=(len(methods), 0), xlabel="against", ylabel="method")

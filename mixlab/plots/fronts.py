@@ -8,10 +8,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from mixlab.common.checks import one_of
+from mixlab.common.errors import counted
 from mixlab.design.front import Front
-from mixlab.plots.style import BLUE, OBJECTIVE_LABELS, ORANGE, flat_axes, plain
+from mixlab.plots.fonts import with_fonts
+from mixlab.plots.style import BLUE, OBJECTIVE_LABELS, ORANGE, flat_axes, name_list, plain
 
 
+@with_fonts
 def front(
     designs: Front,
     *,
@@ -50,18 +53,19 @@ def front(
     if not isinstance(designs, Front):
         raise ValueError(f"Give the Front from robust_designs, not a {type(designs).__name__}.")
     scores = designs.to_frame()
-    pair = list(scores.columns[:2] if objectives is None else objectives)
+    pair = name_list(scores.columns[:2] if objectives is None else objectives, "objectives")
     if len(pair) != 2:
-        raise ValueError(f"objectives must name two of {list(scores.columns)}, not {objectives!r}.")
+        raise ValueError(f"objectives must name two of {list(scores.columns)}, not {pair!r}.")
     x, y = (one_of(name, list(scores.columns), "An objective") for name in pair)
     ax = flat_axes(ax)
-    if history and len(past := designs.history):
+    if history and len(designs.history):
+        past = designs.history
         greys = ListedColormap(mpl.colormaps["Greys"](range(50, 180)))
         dots = ax.scatter(past[x], past[y], 9, past["generation"], cmap=greys, linewidths=0)
         ax.figure.colorbar(dots, ax=ax, label="generation", ticks=MaxNLocator(integer=True))
     # With more objectives the front is a surface, and a line through it would mislead.
     line = "-" if scores.shape[1] == 2 else ""
-    count = f"{len(scores)} design{'s' * (len(scores) > 1)}"
+    count = counted(len(scores), "design")
     ax.plot(scores[x], scores[y], f"o{line}", color=BLUE, lw=1, label=f"front: {count}")
     best = scores.iloc[designs.best_position]
     label = f"best: number {designs.best_position}"

@@ -9,13 +9,16 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry.polytope import SLACK
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import region_and_runs
 from mixlab.plots.style import flat_axes, plain
 
 # Even a trace is clearly darker than the white of an absent ingredient.
 _SHADES = LinearSegmentedColormap.from_list("amount", ["#A9D1EA", "#003A5C"])
+_MOST_RULED_RUNS = 100  # with more, the lines between the columns would hide the cells
 
 
+@with_fonts
 def ingredients(subject: Any, design: Blends = None, *, ax: Axes | None = None) -> Axes:
     """A chart with a column for each run and a row for each ingredient that the rules choose.
 
@@ -50,14 +53,16 @@ def ingredients(subject: Any, design: Blends = None, *, ax: Axes | None = None) 
     shown = np.flatnonzero(region.polytope.ruled | (not region.rules))
     amounts: Array = runs[:, shown].T
     most = np.maximum(region.implied_bounds["upper"].to_numpy()[shown], amounts.max(axis=1))
-    used, n = amounts > SLACK * region.total, len(runs)
+    used = amounts > SLACK * region.total
+    n = len(runs)
     shares = np.ma.masked_array(amounts / np.where(most > 0, most, 1)[:, None], ~used)
 
     ax = flat_axes(ax, (float(np.clip(3 + 0.16 * n, 6, 11)), 1.4 + 0.27 * len(shown)))
-    columns, rows = np.arange(n + 1) + 0.5, np.arange(len(shown) + 1) - 0.5
+    columns = np.arange(n + 1) + 0.5
+    rows = np.arange(len(shown) + 1) - 0.5
     cells = ax.pcolormesh(columns, rows, shares, cmap=_SHADES, vmin=0, vmax=1)
     ax.hlines(rows, 0.5, n + 0.5, "0.85", lw=0.8)
-    if n <= 100:
+    if n <= _MOST_RULED_RUNS:
         ax.vlines(columns, rows[0], rows[-1], "0.85", lw=0.8)
     counts = zip(shown, used.sum(axis=1), strict=True)
     ax.set_yticks(rows[1:] - 0.5, [plain(f"{region.names[j]} ({count})") for j, count in counts])

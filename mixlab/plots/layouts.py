@@ -5,13 +5,28 @@ from matplotlib.axes import Axes
 
 from mixlab.common.typing import Array
 from mixlab.design.design import Design
-from mixlab.plots.style import BLACK, GREY, RUN_STYLE, colours_for, flat_axes, legend_beside, plain
+from mixlab.plots.fonts import with_fonts
+from mixlab.plots.style import (
+    BLACK,
+    GREY,
+    PALETTE,
+    RUN_STYLE,
+    colours_for,
+    flat_axes,
+    legend_beside,
+    plain,
+)
 from mixlab.problem.process import Variable
 
 # Each process variable has a strip of height 1, with room around its settings.
-_SWING, _BLEND_HEIGHT = 0.27, 1.6
+_SWING = 0.27
+_BLEND_HEIGHT = 1.6
+_HATCHES = ("", "//", "..", "xx")  # a new one each time that the colours run out
+_MOST_RUN_TICKS = 30
+_MOST_BLOCK_TICKS = 25
 
 
+@with_fonts
 def layout(design: Design, *, ax: Axes | None = None) -> Axes:
     """A column for each run, with its blend as a stacked bar and its settings as dots.
 
@@ -41,24 +56,29 @@ def layout(design: Design, *, ax: Axes | None = None) -> Axes:
         raise ValueError(
             f"Give a Design, not a {type(design).__name__}. Wrap your own runs in Design(f, runs)."
         )
-    f, n = design.formulation, len(design)
+    f = design.formulation
+    n = len(design)
     blocks = np.array(design.blocking.numbers if design.blocking else [1] * n)
     rows = np.argsort(blocks, kind="stable")
-    runs, blocks, q = design.coded[rows], blocks[rows], len(f.region.names)
+    runs = design.coded[rows]
+    blocks = blocks[rows]
+    q = len(f.region.names)
     ax = flat_axes(ax, (8.0, 2.4 + 0.75 * len(f.process)))
-    bottom, colours = np.zeros(n), colours_for(range(q))
+    bottom = np.zeros(n)
+    colours = colours_for(range(q))
     for i, (name, heights) in enumerate(zip(f.region.names, _BLEND_HEIGHT * runs.T, strict=False)):
-        hatch, label = ("", "//", "..", "xx")[i // 8 % 4], plain(name)
+        hatch = _HATCHES[i // len(PALETTE) % len(_HATCHES)]
+        label = plain(name)
         ax.bar(
             range(n), heights, 0.8, bottom, fc=colours[i], ec="w", lw=0, hatch=hatch, label=label
         )
         bottom = bottom + heights
     ticks = {_BLEND_HEIGHT / 2: "blend"}
     for j, variable in enumerate(f.domain.process):
-        is_hard = variable.name in design.hard_to_change
-        ticks |= _draw_settings(ax, variable, runs[:, q + j], -j - 0.55, blocks * is_hard)
+        plots = blocks if variable.name in design.hard_to_change else np.zeros(n, int)
+        ticks |= _draw_settings(ax, variable, runs[:, q + j], -j - 0.55, plots)
     ax.set_yticks(list(ticks), list(ticks.values()), fontsize="small")
-    places = np.arange(0, n, 1 + (n - 1) // 30)
+    places = np.arange(0, n, 1 + (n - 1) // _MOST_RUN_TICKS)
     ax.set_xticks(places, map(str, rows[places] + 1), fontsize="x-small")
     ax.set(xlim=(-0.5, n - 0.5), ylim=(-len(f.process) - 0.1, _BLEND_HEIGHT + 0.1), xlabel="run")
     if design.blocking:
@@ -86,7 +106,8 @@ def _draw_blocks(ax: Axes, blocks: Array, kind: str) -> None:
     numbers, starts, sizes = np.unique(blocks, return_index=True, return_counts=True)
     for start, size in zip(starts[1::2], sizes[1::2], strict=True):
         ax.axvspan(start - 0.5, start + size - 0.5, color=GREY, alpha=0.2, lw=0, zorder=0)
-    top, every = ax.secondary_xaxis("top"), 1 + len(numbers) // 25
+    top = ax.secondary_xaxis("top")
+    every = 1 + len(numbers) // _MOST_BLOCK_TICKS
     top.set_xticks((starts + (sizes - 1) / 2)[::every], map(str, numbers[::every]))
     top.tick_params(length=0)
     top.set_xlabel(kind)

@@ -9,10 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from mixlab.common.typing import Blends
 from mixlab.criteria.efficiency import efficiency
 from mixlab.design import evaluate as report
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import colours_for, flat_axes, plain
 from mixlab.problem.formulation import Formulation
 
 
+@with_fonts
 def lost_runs(f: Formulation, designs: Blends, *, ax: Axes | None = None) -> Axes:
     """A bar for each run of a design, or of `{name: design}`: the D-efficiency left without it.
 
@@ -41,19 +43,22 @@ def lost_runs(f: Formulation, designs: Blends, *, ax: Axes | None = None) -> Axe
     15
     """
     named = report.named_designs(f, designs)
-    ax, width = flat_axes(ax), 0.8 / len(named)
+    ax = flat_axes(ax)
+    width = 0.8 / len(named)
     handles: list[Any] = []
-    for i, ((name, design), colour) in enumerate(
-        zip(named.items(), colours_for(named), strict=True)
-    ):
-        left, planned = report.lost_runs(f, design), efficiency(*design.as_problem(), "d_eff")
+    colours = colours_for(named)
+    for i, (name, design) in enumerate(named.items()):
+        colour = colours[i]
+        left = report.lost_runs(f, design)
+        planned = efficiency(*design.as_problem(), "d_eff")
         places = left.index - 0.4 + (i + 0.5) * width
         prefix = f"{plain(name)}: " if name else ""
         handles += [
             ax.bar(places, left, width, color=colour, label=f"{prefix}at worst {left.min():.4g}"),
             ax.axhline(planned, color=colour, ls="--", label=f"{prefix}as planned {planned:.4g}"),
         ]
-        if len(needed := places[left == 0]):
+        needed = places[left == 0]
+        if len(needed):
             style: dict[str, Any] = {"color": colour, "ms": 8, "clip_on": False, "zorder": 5}
             label = f"{prefix}cannot be fitted"
             handles += ax.plot(needed, np.zeros(len(needed)), "X", label=label, **style)

@@ -14,6 +14,7 @@ from mixlab.criteria.efficiency import efficiency
 from mixlab.design import evaluate as report
 from mixlab.design.design import Design
 from mixlab.geometry import slices
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import cover_gap, mark_runs, outline
 from mixlab.plots.style import BLUE, DASHES, colours_for, flat_axes, plain
 from mixlab.plots.trace_lines import draw_traces
@@ -21,8 +22,10 @@ from mixlab.plots.triangles import plane_axes
 from mixlab.problem.formulation import Formulation
 
 _SPV = "scaled prediction variance (SPV)"
+_MESH_STEPS = 24  # enough for smooth contours, and few enough for a slider
 
 
+@with_fonts
 def variance(
     f: Formulation,
     design: Blends,
@@ -62,7 +65,8 @@ def variance(
     >>> ml.plots.variance(f, runs).name
     'ternary'
     """
-    checked, region = Design(f, design), f.region
+    checked = Design(f, design)
+    region = f.region
     settings = _settings(f, {} if at is None else at)
 
     def spv(blends: Array) -> Array:
@@ -74,7 +78,7 @@ def variance(
         corners = outline(region)
         parts = slices.parts(region.polytope, corners / region.total, range(3))
         parts = [part * region.total for part in parts]
-        blends = np.concatenate([slices.mesh(part, 24) for part in parts])
+        blends = np.concatenate([slices.mesh(part, _MESH_STEPS) for part in parts])
         plane = plane_axes(region.names, corners, range(3), ax)
         style = {"levels": 10} if levels is None else {"levels": levels, "extend": "both"}
         bands = plane.contours(parts, blends, spv(blends), **style)
@@ -82,7 +86,9 @@ def variance(
         plane.colour_bar(bands, label="SPV", ticks=bands.levels[:: 1 + len(bands.levels) // 7])
         ax = plane.ax
     if settings:
-        told = (f"{k} = {v if isinstance(v, str) else f'{v:g}'}" for k, v in settings.items())
+        told = []
+        for name, value in settings.items():
+            told.append(f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}")
         ax.set_title(plain(f"At {', '.join(told)}"), fontsize="medium", wrap=True)
     return ax
 
@@ -105,12 +111,11 @@ def _variance_traces(f: Formulation, spv: Callable[[Array], Array], ax: Axes | N
     region = f.region
     if region.dim == 0:
         raise ValueError("This region is a single blend, so it has no variance map.")
-    polytope, ax = region.polytope, flat_axes(ax, (7.0, 4.0))
+    polytope = region.polytope
+    ax = flat_axes(ax, (7.0, 4.0))
     if region.dim == 1:
-        i, line = (
-            polytope.pinned.argmin(),
-            np.linspace(region.vertices[0], region.vertices[-1], 400),
-        )
+        i = polytope.pinned.argmin()
+        line = np.linspace(region.vertices[0], region.vertices[-1], 400)
         ax.plot(line[:, i], spv(line), color=BLUE)
         cover_gap(ax, region, line / region.total, int(i))
         ax.set(xlabel=plain(region.names[i]), ylabel=_SPV)
@@ -127,6 +132,7 @@ def _variance_traces(f: Formulation, spv: Callable[[Array], Array], ax: Axes | N
     return ax
 
 
+@with_fonts
 def fds(
     f: Formulation,
     designs: Blends,
@@ -168,15 +174,19 @@ def fds(
     >>> len(ml.plots.fds(f, {"all": runs, "fewer": runs[1:]}, samples=200).lines)
     2
     """
-    named, seed = report.named_designs(f, designs), seed_of(rng)
+    named = report.named_designs(f, designs)
+    seed = seed_of(rng)
     curves = [report.fds(f, design, samples=samples, rng=seed) for design in named.values()]
-    what, label = "SPV", _SPV
+    what = "SPV"
+    label = _SPV
     if noise is not None:
-        if (noise := finite_number(noise, "noise")) <= 0:
+        noise = finite_number(noise, "noise")
+        if noise <= 0:
             raise ValueError(f"noise is a standard deviation and must be above 0, not {noise:g}.")
         pairs = zip(curves, named.values(), strict=True)
         curves = [noise * np.sqrt(curve / len(design)) for curve, design in pairs]
-        what, label = "error", "standard error of a prediction"
+        what = "error"
+        label = "standard error of a prediction"
     ax = flat_axes(ax)
     for name, curve, colour, dash in zip(named, curves, colours_for(named), cycle(DASHES)):
         ax.plot(curve.index, curve.to_numpy(), dash, color=colour, lw=2, label=plain(name))
@@ -187,6 +197,7 @@ def fds(
     return ax
 
 
+@with_fonts
 def robustness(
     f: Formulation, designs: Blends, *, k: int = 2000, rng: Seed = 0, ax: Axes | None = None
 ) -> Axes:
@@ -220,7 +231,8 @@ def robustness(
     >>> ml.plots.robustness(f, runs, k=100).get_xlabel()
     'D-efficiency after dosing error'
     """
-    named, seed = report.named_designs(f, designs), seed_of(rng)
+    named = report.named_designs(f, designs)
+    seed = seed_of(rng)
     if f.dosing is None:
         raise ValueError("This formulation has no tolerance above zero, so every dosing is alike.")
     results = [report.r_d10(f, design, k=k, rng=seed) for design in named.values()]

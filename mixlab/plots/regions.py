@@ -10,10 +10,15 @@ from mixlab.common.checks import unknown_name
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.region import Region
-from mixlab.plots.style import BLUE, GREY, REGION_FILL, RUN_STYLE, flat_axes, plain
+from mixlab.plots.fonts import with_fonts
+from mixlab.plots.style import BLUE, GREY, REGION_FILL, RUN_STYLE, flat_axes, name_list, plain
 from mixlab.plots.triangles import Plane, plane_axes, region_axes
 
+_MOST_LARGE_DOTS = 100  # more runs get small dots, and no counts
+_SAME_PLACE = 0.004  # dots closer than this share of the picture hide each other
 
+
+@with_fonts
 def region(
     subject: Any,
     design: Blends = None,
@@ -106,9 +111,11 @@ def _draw_piece(ax: Any, coordinates: Array, one_of_many: bool) -> None:
 
 def cover_gap(ax: Axes, area: Region, line: Array, i: int) -> None:
     """Hide a plot along a line of proportions, against component i, where a rule forbids it."""
-    if (gap := area.polytope.broken_rules(line) != "").any():
+    gap = area.polytope.broken_rules(line) != ""
+    if gap.any():
         style: dict[str, Any] = {"fc": "white", "ec": "0.8", "hatch": "//", "lw": 0, "zorder": 3}
-        amounts, whole_height = line[:, i] * area.total, ax.get_xaxis_transform()
+        amounts = line[:, i] * area.total
+        whole_height = ax.get_xaxis_transform()
         ax.fill_between(amounts, 0, 1, where=gap.tolist(), transform=whole_height, **style)
 
 
@@ -116,11 +123,13 @@ def mark_runs(ax: Any, runs: Array) -> None:
     """A dot for each run, with a count where runs lie too close to tell apart."""
     if not len(runs):
         return
-    dots = ax.scatter(*runs.T, s=45 if len(runs) <= 100 else 8, clip_on=False, **RUN_STYLE)
-    if len(runs) > 100:
+    dots = ax.scatter(
+        *runs.T, s=45 if len(runs) <= _MOST_LARGE_DOTS else 8, clip_on=False, **RUN_STYLE
+    )
+    if len(runs) > _MOST_LARGE_DOTS:
         return
     places = np.asarray(dots.get_offsets())
-    near = (np.abs(places[:, None] - places) <= 0.004 * np.ptp(places, axis=0)).all(axis=2)
+    near = (np.abs(places[:, None] - places) <= _SAME_PLACE * np.ptp(places, axis=0)).all(axis=2)
     for first, count in zip(*np.unique(near.argmax(axis=1), return_counts=True), strict=True):
         if count > 1:
             dot = {"s": 150, "clip_on": False} | RUN_STYLE
@@ -132,14 +141,17 @@ def mark_runs(ax: Any, runs: Array) -> None:
 def _projection(area: Region, runs: Array, components: Sequence[str], ax: Axes | None) -> Axes:
     from scipy.spatial import ConvexHull, QhullError
 
-    if isinstance(components, str) or len(components) != 2 or len(set(components)) != 2:
+    components = name_list(components, "components")
+    if len(components) != 2 or len(set(components)) != 2:
         raise ValueError(f"components must name two different components, not {components!r}.")
     for name in components:
         if name not in area.names:
             raise ValueError(unknown_name(name, area.names))
     pair = [area.names.index(name) for name in components]
-    pieces = (area.units.amounts(piece.centroids(0))[:, pair] for piece in area.polytope.pieces())
-    shadows = {(points := np.unique(piece, axis=0)).tobytes(): points for piece in pieces}
+    shadows = {}  # many pieces may have the same projection
+    for piece in area.polytope.pieces():
+        points = np.unique(area.units.amounts(piece.centroids(0))[:, pair], axis=0)
+        shadows[points.tobytes()] = points
     ax = flat_axes(ax, (5.4, 4.4))
     for corners in shadows.values():
         try:
@@ -163,11 +175,10 @@ def _ranges(area: Region, runs: Array, ax: Axes | None) -> Axes:
     least, most = (area.implied_bounds.to_numpy().T - lower) / span
     if isinstance(area.polytope, PolytopeUnion):  # none, and then a gap up to the minimum
         start = np.minimum((area.polytope.choices.least * area.total - lower) / span, most)
-        ax.vlines(
-            0 * rows[gap := start > least + 1e-9], rows[gap] - 0.35, rows[gap] + 0.35, BLUE, lw=3
-        )
+        with_gap = rows[start > least + 1e-9]
+        ax.vlines(np.zeros(len(with_gap)), with_gap - 0.35, with_gap + 0.35, BLUE, lw=3)
         least = np.maximum(least, start)
-    ax.hlines(rows, 0, 1 * (upper > lower), GREY, "dotted", zorder=1)
+    ax.hlines(rows, 0, np.where(upper > lower, 1, 0), GREY, "dotted", zorder=1)
     ax.barh(rows, most - least, 0.7, least, fc=REGION_FILL, ec=BLUE, zorder=2)
     for row, (low, high) in enumerate(zip(lower, upper, strict=True)):
         ax.text(-0.03, row, f"{low:g}", ha="right", va="center", fontsize="small")
@@ -180,5 +191,6 @@ def _ranges(area: Region, runs: Array, ax: Axes | None) -> Axes:
     ax.set_yticks(rows, [plain(name) for name in area.names])
     ax.set_xticks([0, 1], ["lower bound", "upper bound"])
     ax.set(xlim=(-0.16, 1.16), ylim=(len(rows) - 0.4, -0.6), ylabel="component")
-    ax.set_xlabel("amount (bar: what can be reached" + "; dots: runs" * bool(len(runs)) + ")")
+    dots = "; dots: runs" if len(runs) else ""
+    ax.set_xlabel(f"amount (bar: what can be reached{dots})")
     return ax

@@ -14,6 +14,7 @@ from mixlab.fitting.linear.box_cox import RISE, profile_deviance
 from mixlab.fitting.measurements import run_names
 from mixlab.fitting.restrictions import reference_run, with_settings
 from mixlab.geometry import slices
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import (
     BLUE,
     GREY,
@@ -32,6 +33,7 @@ _MOST_NAMED = 6
 _USUAL_POWERS = {-1: "inverse", 0: "log", 0.5: "sqrt", 1: "none"}
 
 
+@with_fonts
 def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> Axes:
     """The externally studentized residuals of a fit.
 
@@ -60,7 +62,8 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
     >>> ml.plots.residuals(fit).get_xlabel()
     'fitted elongation'
     """
-    table, f = _checked(fit).diagnostics, fit.formulation
+    table = _checked(fit).diagnostics
+    f = fit.formulation
     one_of(against, ("fitted", "order", "normal", *f.names), "against")
     if not fit.internal.solution.df:
         raise ValueError("This fit has as many terms as runs, so it has no residuals to draw.")
@@ -74,8 +77,9 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
         ax.axline((0, 0), slope=1 if scaled else y.std(), color=GREY, lw=1)
     else:
         ax.axhline(0, color=GREY, lw=1)
-        for height in (-limit, limit) if scaled else ():
-            ax.axhline(height, color=GREY, lw=1, ls="--")
+        if scaled:
+            ax.axhline(-limit, color=GREY, lw=1, ls="--")
+            ax.axhline(limit, color=GREY, lw=1, ls="--")
     for variable in f.domain.process:
         if variable.name == label and variable.is_text:
             ax.set_xticks(variable.marks, map(plain, variable.levels))
@@ -95,7 +99,8 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
 def _named_points(labels: pd.Index, x: Array, y: Array, count: int) -> dict[int, str]:
     """Names for the largest residuals, by position. Neighbours share one, or they would overlap."""
     groups: dict[int, list[int]] = {}
-    across, up = 0.15 * (np.nanmax(x) - np.nanmin(x)), 0.05 * (np.nanmax(y) - np.nanmin(y))
+    across = 0.15 * (np.nanmax(x) - np.nanmin(x))
+    up = 0.05 * (np.nanmax(y) - np.nanmin(y))
     for i in np.argsort(-np.abs(y))[:count]:
         near = (j for j in groups if abs(x[i] - x[j]) <= across and abs(y[i] - y[j]) <= up)
         groups.setdefault(next(near, i), []).append(i)
@@ -118,7 +123,9 @@ def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:
     if against == "order":
         return fit.internal.runs.order, "order of the runs"
     if against == "normal":
-        ranks, known = np.argsort(np.argsort(y)) + 1, np.isfinite(y).sum()
+        ranks = np.argsort(np.argsort(y)) + 1
+        known = np.isfinite(y).sum()
+        # Blom's plotting positions.
         return ndtri((ranks - 0.375) / (known + 0.25)), "normal quantile"
     j = f.names.index(against)
     return _along(f, j, fit.internal.runs.coded[:, j]), against
@@ -126,12 +133,14 @@ def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:
 
 def _along(f: Formulation, j: int, coded: Array) -> Array:
     """Where coordinate j of coded runs lies on an axis. Text levels lie at their codes."""
-    if j < (q := len(f.region.names)):
+    q = len(f.region.names)
+    if j < q:
         return coded * f.region.total
     variable = f.domain.process.variables[j - q]
     return coded if variable.is_text else variable.decode(coded)
 
 
+@with_fonts
 def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """How likely each power of the response is. Those above the dashed line are plausible.
 
@@ -154,7 +163,8 @@ def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
     'log likelihood, less its maximum'
     """
     best, lower, upper = _checked(fit).box_cox()
-    deviance, ax = profile_deviance(fit.formulation, fit.internal), flat_axes(ax)
+    deviance = profile_deviance(fit.formulation, fit.internal)
+    ax = flat_axes(ax)
     shown = [x for x in (-1, 1, best, lower, upper) if np.isfinite(x)]
     powers = np.linspace(min(shown) - np.ptp(shown) / 5, max(shown) + np.ptp(shown) / 5, 50)
     powers = np.sort(np.r_[powers, shown])
@@ -170,6 +180,7 @@ def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_fonts
 def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | None = None) -> Axes:
     """The predicted response as each component in turn grows or shrinks, to the region's edge.
 
@@ -200,12 +211,15 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     >>> ml.plots.traces(fit).get_legend_handles_labels()[1]
     ['x1', 'x2', 'x3']
     """
-    f, region = _checked(fit).formulation, fit.formulation.region
+    f = _checked(fit).formulation
+    region = fit.formulation.region
     one_of(direction, ("cox", "piepel"), "direction")
-    run, spans = surface_reference(f, at), region.polytope.spans
+    run = surface_reference(f, at)
+    spans = region.polytope.spans
     through = run[: len(spans)]
     uneven = spans.max() > _UNEVEN * spans[~region.polytope.pinned].min()
-    unit, ax = spans if uneven else np.full(len(spans), 1 / region.total), flat_axes(ax, (7.0, 4.0))
+    unit = spans if uneven else np.full(len(spans), 1 / region.total)
+    ax = flat_axes(ax, (7.0, 4.0))
     draw_traces(
         ax,
         region,
@@ -223,6 +237,7 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     return ax
 
 
+@with_fonts
 def process(
     fit: Fit,
     variable: str | None = None,
@@ -263,22 +278,24 @@ def process(
     >>> ml.plots.process(fit, by="blend").get_xlabel()
     'speed'
     """
-    f, names = _checked(fit).formulation, list(fit.formulation.process)
+    f = _checked(fit).formulation
+    names = list(fit.formulation.process)
     if not names:
         raise ValueError("This fit has no process variables. For the components, use traces.")
     variable = one_of(names[0] if variable is None else variable, names, "variable")
-    run, j = reference_run(f, at), f.names.index(variable)
-    shown, ax = f.domain.process.variables[names.index(variable)], flat_axes(ax, (7.0, 4.0))
+    run = reference_run(f, at)
+    j = f.names.index(variable)
+    shown = f.domain.process.variables[names.index(variable)]
+    ax = flat_axes(ax, (7.0, 4.0))
     if by is not None:
         one_of(by, [*(name for name in names if name != variable), "blend"], "by")
-    lines, z = (
-        _runs_by(f, run, by),
-        np.sort(shown.marks) if shown.levels else np.linspace(-1, 1, 60),
-    )
+    lines = _runs_by(f, run, by)
+    z = np.sort(shown.marks) if shown.levels else np.linspace(-1, 1, 60)
     for i, (label, colour) in enumerate(zip(lines, colours_for(lines), strict=True)):
         x = np.tile(lines[label], (len(z), 1))
         x[:, j] = z
-        y, (low, high) = fit.internal.predict(x), fit.internal.interval(x)
+        y = fit.internal.predict(x)
+        (low, high) = fit.internal.interval(x)
         if shown.levels:  # side by side, so that the bars do not hide each other
             across = _along(f, j, z) + 0.03 * shown.half_range * (i - (len(lines) - 1) / 2)
             ax.plot(across, y, "o--", color=colour, label=plain(label))
@@ -318,9 +335,8 @@ def settings_held(f: Formulation, run: Array) -> dict[str, str]:
     words = {}
     for variable, z in zip(f.domain.process, run[len(f.region.names) :], strict=True):
         value = "averaged" if np.isnan(z) else variable.decode(np.array([z]))[0]
-        words[variable.name] = (
-            f"{variable.name} {value if isinstance(value, str) else f'{value:.4g}'}"
-        )
+        text = value if isinstance(value, str) else f"{value:.4g}"
+        words[variable.name] = f"{variable.name} {text}"
     return words
 
 

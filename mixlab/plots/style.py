@@ -2,21 +2,30 @@
 
 from collections.abc import Iterable
 from itertools import cycle
-from types import MappingProxyType
 from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
+from mixlab.common.checks import FrozenMapping, listed
+
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-RED, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#8C8C8C"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+RED = "#D55E00"
+SKY = "#56B4E9"
+BLACK = "#000000"
+GREY = "#8C8C8C"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, BLACK, GREY)
 REGION_FILL = "#DCEBF5"
 DASHES = ("-", "--", "-.", ":")
+_LEGEND_ROWS = 16  # this many entries no longer fit beside a plot
+_MOST_NAMES = 100  # more than any plot can take
 RUN_STYLE: dict[str, Any] = {"c": ORANGE, "edgecolors": "black", "linewidths": 0.8, "zorder": 5}
 
-METHOD_COLOURS = MappingProxyType(
+METHOD_COLOURS = FrozenMapping(
     {
         "GA": ORANGE,
         "GA-AW": RED,
@@ -58,6 +67,14 @@ def plain(text: Any) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def name_list(names: Any, what: str) -> list[str]:
+    """Any sequence of names, such as a tuple, an array or a dict's keys, as a list."""
+    items = listed(names, what, _MOST_NAMES)
+    if not all(isinstance(item, str) for item in items):
+        raise ValueError(f"{what} must be a list of names, not {names!r}.")
+    return items
+
+
 def flat_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     """The caller's Axes, or those of a new figure."""
     if ax is None:
@@ -77,4 +94,4 @@ def checked_axes(ax: Any) -> Axes:
 def legend_beside(ax: Axes) -> None:
     """Put the legend to the right of the axes, in as many columns as it needs."""
     entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + entries // 16)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + entries // _LEGEND_ROWS)

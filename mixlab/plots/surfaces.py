@@ -21,9 +21,10 @@ from mixlab.fitting.fit import Fit
 from mixlab.fitting.restrictions import split_settings, with_settings
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
+from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import cover_gap
 from mixlab.plots.responses import settings_held, surface_reference
-from mixlab.plots.style import BLUE, DASHES, RED, RUN_STYLE, colours_for, flat_axes, plain
+from mixlab.plots.style import BLUE, RED, RUN_STYLE, colours_for, flat_axes, name_list, plain
 from mixlab.plots.triangles import Plane, plane_axes
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.goal_surfaces import Prediction
@@ -38,9 +39,14 @@ from mixlab.recipes.goals import (
 
 _RUN: dict[str, Any] = RUN_STYLE | {"s": 28}
 _STAR: dict[str, Any] = {"c": RED, "s": 220, "marker": "*", "edgecolors": "white", "zorder": 6}
-_UNACCEPTABLE, _ACCEPTABLE = "0.88", "#FFF3B0"
+_UNACCEPTABLE = "0.88"
+_ACCEPTABLE = "#FFF3B0"
 _IN_SLICE = 0.05  # a run is drawn if each held amount matches to within this share of its range
 _MOST_LISTED = 7
+# How fine each mesh is. A desirability has kinks, and each limit of an overlay triangulates anew.
+_PREDICTION_STEPS = 24
+_DESIRABILITY_STEPS = 60
+_OVERLAY_STEPS = 35
 _KEY_WIDTH = 20  # the letters that fit between a triangle and the edge of its figure
 
 
@@ -68,6 +74,7 @@ class _View(NamedTuple):
         return len(self.corners) == 2
 
 
+@with_fonts
 def contours(
     subject: Fit | Goal | Iterable[Goal],
     *,
@@ -112,18 +119,21 @@ def contours(
     """
     shown = _subject(subject)
     f = shown.fit.formulation
-    view, total = _view(f, components, at), f.region.total
+    view = _view(f, components, at)
+    total = f.region.total
     if view.is_line:
         return _curve(shown, view, ax)
-    x = view.mesh(60 if shown.is_desirability else 24)
+    x = view.mesh(_DESIRABILITY_STEPS if shown.is_desirability else _PREDICTION_STEPS)
     values = shown.at(with_settings(x, view.run))
-    style, plane = _bands(values, levels, shown.is_desirability), _plane(shown.fit, view, ax)
+    style = _bands(values, levels, shown.is_desirability)
+    plane = _plane(shown.fit, view, ax)
     bands = plane.contours([part * total for part in view.parts], x * total, values, **style)
     plane.ax.set_title(plain(shown.label))
     plane.colour_bar(bands, format="%.2f" if shown.is_desirability else None)
     return plane.ax
 
 
+@with_fonts
 def overlay(
     goals: Goal | Iterable[Goal],
     *,
@@ -153,17 +163,21 @@ def overlay(
     >>> ml.plots.overlay(goals).get_title()
     'where all goals are met'
     """
-    fit = first_fit(goals := checked_goals(goals))
-    f, total = fit.formulation, fit.formulation.region.total
+    goals = checked_goals(goals)
+    fit = first_fit(goals)
+    f = fit.formulation
+    total = fit.formulation.region.total
     view = _view(f, components, at)
-    x = _line(view) if view.is_line else view.mesh(35)  # each limit triangulates it anew
-    margins, styles = {}, {}
+    x = _line(view) if view.is_line else view.mesh(_OVERLAY_STEPS)
+    margins = {}
+    styles = {}
     for goal, colour in zip(goals, colours_for(range(len(goals))), strict=True):
         values = surface_of(f, goal).at(with_settings(x, view.run))
         for limit, sign in limits_of(goal):
-            label = plain(f"{goal.name} {'≤≥'[sign > 0]} {limit:g}")
+            relation = "≥" if sign > 0 else "≤"
+            label = plain(f"{goal.name} {relation} {limit:g}")
             margins[label] = sign * (values - limit) / (np.ptp(values) or abs(limit) or 1) + 1e-9
-            styles[label] = colour, DASHES[sign < 0]
+            styles[label] = colour, "-" if sign > 0 else "--"
     least = np.min(list(margins.values()), axis=0)
     if view.is_line:
         ax = _overlay_on_line(f, view, x, margins, styles, ax)
@@ -202,8 +216,10 @@ def _overlay_on_line(
     ax: Axes | None,
 ) -> Axes:
     """A bar for each limit, over the amounts that keep to it."""
-    i, ax = view.free[0], flat_axes(ax, (7.0, 3.0))
-    amounts, met = x[:, i] * f.region.total, np.min(list(margins.values()), axis=0) > 0
+    i = view.free[0]
+    ax = flat_axes(ax, (7.0, 3.0))
+    amounts = x[:, i] * f.region.total
+    met = np.min(list(margins.values()), axis=0) > 0
     ax.fill_between(amounts, -1, len(margins), where=met.tolist(), fc=_ACCEPTABLE)
     for row, (label, (colour, dashes)) in enumerate(styles.items()):
         ax.plot(amounts, np.where(margins[label] > 0, row, np.nan), c=colour, ls=dashes, lw=3)
@@ -216,8 +232,12 @@ def _overlay_on_line(
 
 
 def _view(f: Formulation, components: Sequence[str] | None, at: Blends) -> _View:
-    region, (blend, z) = f.region, split_settings(f, at)
-    held, q = _held_amounts(f, blend), len(region.names)
+    if components is not None:
+        components = name_list(components, "components")
+    region = f.region
+    blend, z = split_settings(f, at)
+    held = _held_amounts(f, blend)
+    q = len(region.names)
     through = surface_reference(f, None if held else blend)[:q]
     star = through[None] if blend is not None and not held else np.empty((0, q))
     if held:
@@ -227,7 +247,8 @@ def _view(f: Formulation, components: Sequence[str] | None, at: Blends) -> _View
     piece = region.polytope.piece_at(through)
     if region.dim == 1 or (piece.dim == 1 and region.dim > 2 and components is None):
         line = region.polytope if region.dim == 1 else piece
-        free, corners = np.flatnonzero(~line.pinned).tolist(), line.centroids(0)[[0, -1]]
+        free = np.flatnonzero(~line.pinned).tolist()
+        corners = line.centroids(0)[[0, -1]]
         return _View(corners, free, np.r_[through, z], star, [])
     free, corners = _slice(region, through, components, held)
     parts = slices.parts(region.polytope, corners, free)
@@ -249,11 +270,10 @@ def _line(view: _View) -> Array:
 
 def _plane(fit: Fit, view: _View, ax: Axes | None) -> Plane:
     """Axes with the slice in grey, the runs that lie in it, the star, and what is held."""
-    f, region = fit.formulation, fit.formulation.region
-    corners, rest = (
-        view.corners * region.total,
-        [i for i in range(f.domain.q) if i not in view.free],
-    )
+    f = fit.formulation
+    region = fit.formulation.region
+    corners = view.corners * region.total
+    rest = [i for i in range(f.domain.q) if i not in view.free]
     plane = plane_axes(region.names, corners, view.free, ax)
     for part in view.parts:
         plane.ax.fill(*plane.place(part * region.total), fc=_UNACCEPTABLE, ec="none", zorder=0.5)
@@ -287,7 +307,7 @@ def _subject(subject: Any) -> _Subject:
         return _Subject(
             subject, Prediction(subject.internal).at, f"predicted {subject.response}", False
         )
-    if not isinstance(subject, Goal | list | tuple):
+    if not isinstance(subject, Goal | Iterable) or isinstance(subject, str | pd.DataFrame):
         raise ValueError(f"Give the result of ml.fit, or goals, not a {type(subject).__name__}.")
     goals = checked_goals(subject)
     return _Subject(first_fit(goals), partial(overall_desirability, goals), "desirability", True)
@@ -309,10 +329,12 @@ def _slice(
 ) -> tuple[list[int], Array]:
     polytope = region.polytope
     if components is None:
-        piece = own if (own := polytope.piece_at(through)).dim > 1 else polytope
+        piece = polytope.piece_at(through)
+        if piece.dim <= 1:
+            piece = polytope
         free = slices.widest_slice(piece, through, [region.names.index(name) for name in held])
     else:
-        if isinstance(components, str) or not 3 <= len(set(components)) == len(components):
+        if len(components) < 3 or len(set(components)) < len(components):
             raise ValueError(f"components must name three components, not {components!r}.")
         for name in components:
             if name not in region.names:
@@ -347,16 +369,20 @@ def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool)
 
 
 def _curve(shown: _Subject, view: _View, ax: Axes | None) -> Axes:
-    fit, region = shown.fit, shown.fit.formulation.region
-    i, ax = view.free[0], flat_axes(ax)
+    fit = shown.fit
+    region = shown.fit.formulation.region
+    i = view.free[0]
+    ax = flat_axes(ax)
     x, star = (with_settings(b, view.run) for b in (_line(view), view.star))
     y = np.maximum(shown.at(x), 0 if shown.is_desirability else -np.inf)
     ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
     if not shown.is_desirability:
         if fit.internal.solution.df:
-            band, label = fit.internal.interval(x), "95 % confidence interval"
+            band = fit.internal.interval(x)
+            label = "95 % confidence interval"
             ax.fill_between(x[:, i] * region.total, *band, fc=BLUE, alpha=0.2, label=label)
-        runs, near = fit.internal.runs, _in_slice(fit, view.run, view.free)
+        runs = fit.internal.runs
+        near = _in_slice(fit, view.run, view.free)
         amounts = runs.proportions[near, i] * region.total
         ax.scatter(amounts, runs.observed[near], label="runs", **_RUN)
         ax.legend()

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from mixlab.common.typing import Array
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
-from mixlab.plots.style import DASHES, colours_for, legend_beside, plain
+from mixlab.plots.style import DASHES, PALETTE, colours_for, legend_beside, plain
 
 
 def draw_traces(
@@ -23,11 +23,13 @@ def draw_traces(
 
     `through` and the (m, q) blends `x` are proportions. `direction` is "cox" or "piepel".
     """
-    if not (ends := slices.traces(region, through, direction)):
+    ends = slices.traces(region, through, direction)
+    if not ends:
         raise ValueError("No component can change from this blend, so there is no trace to draw.")
     for count, (i, colour) in enumerate(zip(ends, colours_for(ends), strict=True)):
         start, end = ends[i]
-        x, style = np.linspace(start, end, 80), f"o{DASHES[count // 8 % 4]}"
+        x = np.linspace(start, end, 80)
+        style = "o" + DASHES[count // len(PALETTE) % len(DASHES)]  # new dashes when colours repeat
         name = plain(region.names[i])
         y = np.full(len(x), np.nan)  # the line breaks where a rule forbids the blend
         allowed = region.polytope.broken_rules(x) == ""

@@ -18,6 +18,8 @@ from mixlab.geometry.region import Region
 from mixlab.plots.style import checked_axes, flat_axes, plain
 
 _THIN = 0.2  # width over length, below which a polygon is hard to read
+_NEARLY_AS_WIDE = 0.6  # a pair of axes with this share of the best pair's width is as good
+_CORNER = 0.055  # the share of a side, at each end, in which a number would touch a name
 
 
 class Plane(NamedTuple):
@@ -62,9 +64,11 @@ def plane_axes(names: Sequence[str], corners: Array, free: Sequence[int], ax: Ax
     Three components get a zoomed triangle, unless the polygon would be a sliver in it and the
     caller gave no triangle. Otherwise two components get a scale each.
     """
-    unit, moves = np.eye(len(names)), corners - corners.mean(axis=0)
+    unit = np.eye(len(names))
+    moves = corners - corners.mean(axis=0)
     if len(free) == 3 and (_width(moves) > _THIN or getattr(ax, "name", "") == "ternary"):
-        amounts, named = corners[:, free], [names[i] for i in free]
+        amounts = corners[:, free]
+        named = [names[i] for i in free]
         triangle = ternary_axes(named, ax, lower=amounts.min(axis=0), total=amounts[0].sum())
         return Plane(triangle, unit[:, free])
     scaled = moves / np.maximum(np.ptp(moves, axis=0), 1e-300)
@@ -72,9 +76,12 @@ def plane_axes(names: Sequence[str], corners: Array, free: Sequence[int], ax: Ax
     # Of equally good pairs, leave out the bulk component: it only makes up the total.
     varying.sort(key=lambda i: corners[:, i].min() > corners.sum(axis=1)[0] / 2)
     widths = {pair: _width(scaled[:, pair]) for pair in combinations(varying, 2)}
-    good = [pair for pair, width in widths.items() if width >= 0.6 * max(widths.values())]
+    good = [
+        pair for pair, width in widths.items() if width >= _NEARLY_AS_WIDE * max(widths.values())
+    ]
     i, j = min(good, key=lambda pair: varying.index(pair[1]))
-    up, label = unit[j], names[j]
+    up = unit[j]
+    label = names[j]
     if _width(scaled[:, [i, j]]) <= _THIN:  # a slanting band: draw the distance from its slant
         slope = moves[:, i] @ moves[:, j] / (moves[:, i] @ moves[:, i])
         for digits in range(1, 13):  # the shortest number that straightens it
@@ -82,7 +89,9 @@ def plane_axes(names: Sequence[str], corners: Array, free: Sequence[int], ax: Ax
             if abs(rounded - slope) * np.ptp(moves[:, i]) < np.ptp(moves @ (up - slope * unit[i])):
                 break
         factor = "" if abs(rounded) == 1 else f"{abs(rounded):.12g} × "
-        up, label = up - rounded * unit[i], f"{label} {'−+'[rounded < 0]} {factor}{names[i]}"
+        sign = "+" if rounded < 0 else "−"
+        up = up - rounded * unit[i]
+        label = f"{label} {sign} {factor}{names[i]}"
     ax = flat_axes(ax, (6.0, 4.6))
     ax.set(xlabel=plain(names[i]), ylabel=plain(label))
     ax.ticklabel_format(useOffset=False)
@@ -116,7 +125,8 @@ def ternary_axes(
         triangle = figure.add_subplot(projection="ternary", ternary_sum=total)
         figure.subplots_adjust(left=0.08, right=0.92, bottom=0.13, top=0.85)
     elif checked_axes(ax).name != "ternary":
-        parent, place = triangle.figure, triangle.get_subplotspec()
+        parent = triangle.figure
+        place = triangle.get_subplotspec()
         add = parent.add_subplot if place else parent.add_axes
         triangle = add(place or ax.get_position(), projection="ternary", ternary_sum=total)
         ax.remove()
@@ -148,10 +158,12 @@ _SCALE_TEXT = (
 
 def _draw_scales(ax: Any, lower: Array, room: float) -> None:
     """Grid lines and numbers as plain artists: mpltern's own ticks are too slow for a slider."""
-    corners, lines = ax.corners_axes, []
+    corners = ax.corners_axes
+    lines = []
     for i, (offset, across, up) in enumerate(_SCALE_TEXT):
         for value in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(lower[i], lower[i] + room):
-            if not 0.055 < (share := (value - lower[i]) / room) < 0.945:
+            share = (value - lower[i]) / room
+            if not _CORNER < share < 1 - _CORNER:
                 continue
             ends = share * corners[i] + (1 - share) * corners[[i - 1, i - 2]]
             lines.append([ends[0] + 0.02 * (corners[i - 1] - corners[i - 2]), ends[1]])

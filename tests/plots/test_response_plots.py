@@ -1,8 +1,11 @@
+import io
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
@@ -294,3 +297,29 @@ def test_a_long_cost_stays_inside_the_overlay_figure():
     cost = ml.Goal("3.25 x1 + 5.75 x2 + 0.45 x3", "min", 1, 4)
     ax = ml.plots.overlay([ml.Goal(fit, "within", 14), cost])
     assert ax.get_legend().get_window_extent().x1 < ax.figure.bbox.x1
+
+
+@pytest.mark.parametrize("numbers", [[4, 1, 6, 3, 5, 2], [3, 0, 5, 2, 4, 1], None])
+def test_the_order_never_describes_other_rows(numbers):
+    f = ml.Formulation(ml.Region({"oil": (0, 1), "wax": (0, 1)}), "linear")
+    sheet = pd.DataFrame({"order": [2, 5, 1, 6, 3, 4], "oil": np.arange(1, 7) / 8})
+    sheet = sheet.assign(wax=1 - sheet["oil"], y=sheet["order"] + 0.5)
+    if numbers:
+        sheet.insert(1, "run", numbers)
+    data = ml.read_runs(io.StringIO(sheet.to_csv(index=False)), f)
+
+    def places(runs):
+        ax = ml.plots.residuals(ml.fit(f, runs, "y"), "order", ax=Figure().add_subplot())
+        return ax.collections[-1].get_offsets()[:, 0].tolist()
+
+    shuffled = data.sort_values("wax")
+    for runs in data, shuffled, shuffled.iloc[1:], shuffled.reset_index():
+        assert places(runs) == (runs["y"] - 0.5).tolist()
+    later = data.rename(index=lambda label: label + 10).assign(y=data["y"].to_numpy() + 9)
+    for runs in (
+        shuffled.reset_index(drop=True),
+        data.reset_index(drop=True).sort_values("wax").iloc[1:],
+        pd.concat([data, later]),
+        pd.concat([data, later], ignore_index=True),
+    ):
+        assert places(runs) == list(range(1, len(runs) + 1))
