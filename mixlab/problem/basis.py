@@ -15,21 +15,26 @@ from mixlab.problem.domain import Domain
 from mixlab.problem.model import Model
 
 CHUNK = 4000  # runs whose features are held at once
+_MOST_NOISE = 1e-3  # a larger rounding error in the features would decide between designs
 
 
 class Basis:
     """The p features of a run, and what the criteria need to know of them over the domain."""
 
     def __init__(self, domain: Domain, model: Model) -> None:
-        self.domain, self.model, self.p, self.full = domain, model, len(model.terms), self
-        rng, count = np.random.default_rng(0), 5 * self.p + 200
+        self.domain = domain
+        self.model = model
+        self.p = len(model.terms)
+        self.full = self
+        rng = np.random.default_rng(0)
+        count = 5 * self.p + 200
         spread = np.r_[domain.sample(count, rng), domain.boundary_sample(count, rng)]
         matrix = model.matrix(spread) / np.sqrt(len(spread))
         size = np.linalg.norm(matrix, axis=0)
         triangle = np.linalg.qr(matrix / size, mode="r")
         # Features carry a rounding error of about this size.
         self.noise = float(np.linalg.cond(triangle) * np.finfo(float).eps)
-        if not self.noise < 1e-3:
+        if not self.noise < _MOST_NOISE:
             raise ValueError(
                 f"This region is too narrow to tell the terms of a {model.summary()} apart in "
                 "double precision. Fix the components that barely vary, or use a lower order."
@@ -64,7 +69,9 @@ class Basis:
 
         A term is a function of the blend times one of the settings, so each is averaged alone.
         """
-        domain, model, moments = self.domain, self.model, np.zeros((self.p, self.p))
+        domain = self.domain
+        model = self.model
+        moments = np.zeros((self.p, self.p))
         blends, weights = averaging_rule(domain.blends, None if model.divisors else model.degree)
         points = np.pad(blends, ((0, 0), (0, len(domain.process))))
         settings = self._root_of_setting_moments()
@@ -77,7 +84,8 @@ class Basis:
 
     def _root_of_setting_moments(self) -> Array:
         """Rows r with Σ r rᵀ the mean of s sᵀ, where s holds the terms' factors in the settings."""
-        domain, moments = self.domain, np.ones((self.p, self.p))
+        domain = self.domain
+        moments = np.ones((self.p, self.p))
         if not domain.process:
             return moments[:1]
         for j, variable in enumerate(domain.process, domain.q):
@@ -127,7 +135,8 @@ class Basis:
         """At most 2,000 runs, as features, on which many designs' largest variance is sought."""
         # The grid runs from the vertices upwards; low faces hold most maxima.
         rank = np.arange(len(self.grid)) * np.random.default_rng(0).random(len(self.grid))
-        between = self.scattered[: max(5 * self.p, 200) * (self.model.degree > 2)]
+        count = max(5 * self.p, 200) if self.model.degree > 2 else 0
+        between = self.scattered[:count]
         return self.features(np.r_[self.grid[np.argsort(rank)], between][:2000])
 
 
@@ -141,10 +150,15 @@ class Contrasts(Basis):
     def __init__(self, full: Basis, constant: Array) -> None:
         from scipy.linalg import null_space
 
-        self.domain, self.model, self.noise = full.domain, full.model, full.noise
-        self.full, self.p = full, full.p - 1
-        kept, in_terms = null_space(constant[None]), full.transform @ constant
-        self.transform, self.mean = full.transform @ kept, full.moments @ constant @ kept
+        self.domain = full.domain
+        self.model = full.model
+        self.noise = full.noise
+        self.full = full
+        self.p = full.p - 1
+        kept = null_space(constant[None])
+        in_terms = full.transform @ constant
+        self.transform = full.transform @ kept
+        self.mean = full.moments @ constant @ kept
         self.moments = kept.T @ full.moments @ kept - np.outer(self.mean, self.mean)
         self.constant_length = float(np.linalg.norm(in_terms))
         stretch = self.constant_length / np.linalg.norm(constant)

@@ -2,7 +2,6 @@
 
 import re
 import threading
-import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets
 
-from mixlab.common.errors import MixlabWarning
+from mixlab.common.errors import collected_warnings
 
 STYLE = """<style>
 .mixlab-bench { max-width: 960px; }
@@ -68,7 +67,7 @@ _ADVICE = {
     r"Try reduce\(\)": "Drop the weak terms",
 }
 
-# A search ends in a thread of its own, and neither matplotlib nor `warnings` can be shared.
+# A search ends in a thread of its own, and matplotlib cannot be shared.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -181,8 +180,7 @@ def png(ax: Any) -> bytes:
 @contextmanager
 def if_possible() -> Iterator[None]:
     """Skip the rest of the block at a ValueError, and ignore its warnings."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), suppress(ValueError):
-        warnings.simplefilter("ignore", MixlabWarning)
+    with _ONE_AT_A_TIME, collected_warnings(), suppress(ValueError):
         yield
 
 
@@ -203,8 +201,7 @@ class Notice(ipywidgets.HTML):
     @contextmanager
     def instead_of_errors(self, *, warn: bool = True) -> Iterator[None]:
         """Say what the block raises or warns of. A callback's traceback would reach nobody."""
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MixlabWarning)
+        with _ONE_AT_A_TIME, collected_warnings() as messages:
             try:
                 yield
             except ValueError as error:
@@ -212,8 +209,7 @@ class Notice(ipywidgets.HTML):
             except Exception as error:
                 self.say(f"This step failed with {error!r}. Your entries are kept.", error=True)
             else:
-                ours = (str(w.message) for w in caught if warn and w.category is MixlabWarning)
-                self.say(" ".join(dict.fromkeys(ours)))
+                self.say(" ".join(dict.fromkeys(messages)) if warn else "")
 
 
 class Step(ipywidgets.VBox):
