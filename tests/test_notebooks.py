@@ -103,6 +103,16 @@ def test_widgets_show_a_still_picture(path):
     assert all("image/png" in data for data in widgets)
 
 
+@each(NOTEBOOKS)
+def test_each_picture_has_its_own_alt_text(path):
+    for cell in cells(path, "code"):
+        pictures = sum("image/png" in output.get("data", ()) for output in cell.outputs)
+        descriptions = int("alt" in cell.metadata)
+        assert pictures == descriptions, f"{cell.id} needs one `alt` for one picture, or neither."
+        if descriptions:
+            assert re.fullmatch(r".{39,299}\.", cell.metadata.alt), cell.id
+
+
 @pytest.mark.parametrize("check", CHECKS)
 def test_likely_mistakes_get_a_hint(check):
     several = len(inspect.signature(check).parameters) > 1
