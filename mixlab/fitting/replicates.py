@@ -23,6 +23,7 @@ _PURE = 1 - 1e-9  # a larger proportion is a pure component
 _SAME_SUM = 1e-6  # batch sizes that differ by a smaller share were calculated, not weighed
 _ON_GRID = 1e-6  # an amount this near a whole number of steps is on the grid
 _APART = 2  # a cluster is this many times farther from any other run than it is wide
+_BY_CHANCE = 0.1  # among scattered blends, up to this share can have a close neighbour
 _MOST_LEVELS = 8  # a column with more values is a measurement, not a setting
 _LEVEL = 0.005  # the p-value for a warning; it is strict because many columns may be tried
 _EXPLAINED = 0.25  # a setting that explains less of the pure error does little harm
@@ -74,8 +75,9 @@ def _look_weighed(f: Formulation, x: Array, sums: Array, groups: Array) -> Array
         steps = x / f.domain.grid.step
         off_grid = (np.abs(steps - np.rint(steps)) > _ON_GRID).any(axis=1)
         clustered &= np.bincount(groups, off_grid) > 0
-    if not f.tolerance and np.sum(wide & (sums_differ | clustered)) < 2:
-        return sums_differ  # nothing else speaks of weighing error, and one cluster may be chance
+    signs = np.sum(wide & (sums_differ | clustered))
+    if not f.tolerance and signs < max(2, _BY_CHANCE * len(centres)):
+        return sums_differ  # nothing else speaks of weighing error, so the clusters may be chance
     return sums_differ | clustered
 
 

@@ -15,6 +15,7 @@ from mixlab.fitting.fit import Fit
 from mixlab.fitting.maximise import Extreme, Surface, maximise, report
 from mixlab.fitting.restrictions import search_domain
 from mixlab.geometry.choices.rules import is_rule
+from mixlab.geometry.limits import exact
 from mixlab.geometry.text.parsing import Relation, parse_constraint
 from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
@@ -240,7 +241,7 @@ def _relations_with_settings(f: Formulation, text: str) -> list[Relation]:
         raise ValueError(f'A constraint is text such as "resin <= 55", not {text!r}.')
     if is_rule(text) or not any(name in text for name in f.process):
         return []
-    relations = parse_constraint(text, f.names)
+    relations = parse_constraint(text, f.names, exact(f.region.total))
     forms = [relation.form for relation in relations]
     forms += [relation.denominator for relation in relations if relation.denominator is not None]
     if not any(form[len(f.region.names) : -1].any() for form in forms):
@@ -250,7 +251,8 @@ def _relations_with_settings(f: Formulation, text: str) -> list[Relation]:
             f"The constraint {text!r} is an equality with a process variable. Use <= or >=, or fix "
             "the setting with hold=."
         )
-    return relations
+    # Read without the total, which refuses a percentage: a setting is no share of the blend.
+    return parse_constraint(text, f.names)
 
 
 def _as_limit(f: Formulation, domain: Domain, relation: Relation) -> OneSided:

@@ -49,6 +49,8 @@ def test_a_coarse_balance_repeats_some_weighings_exactly():
 def test_planned_blends_that_are_close_stay_apart():
     lattice = ml.classical.simplex_lattice(F, 20).to_numpy()
     assert found_df(np.r_[lattice, lattice[[50, 90]]]) == 2
+    scattered = REGION.sample(90, 0)
+    assert found_df(np.r_[scattered, scattered[:5]], ml.Formulation(REGION)) == 5
     on_grid = np.r_[PLAN[:6], [[33, 33, 34], [33, 33, 34], [34, 33, 33]]]
     assert found_df(on_grid, F.replace(step=1)) == 1
 

@@ -11,11 +11,11 @@ import mixlab as ml
 REGION = ml.Region({"base": (50, 100), "lime": (0, 20), "cured resin": (0, 20)}, total=100)
 
 
-def fitted(low=-20, high=-5, **options):
-    """A response that rises with both additives, and with the setting t."""
-    f = ml.Formulation(REGION, "linear", process={"t": (low, high)})
+def fitted(low=-20, high=-5, name="t", **options):
+    """A response that rises with both additives, and with one setting."""
+    f = ml.Formulation(REGION, "linear", process={name: (low, high)})
     data = f.to_table(f.domain.sample(60, np.random.default_rng(0))).assign(day=np.arange(60) % 4)
-    y = data.eval("300 + 2 * lime + `cured resin` + t / 10")
+    y = data.eval("300 + 2 * lime + `cured resin`") + data[name] / 10
     return ml.fit(f, data.assign(y=y + np.cos(np.arange(60)) / 100), "y", **options)
 
 
@@ -52,6 +52,15 @@ def test_a_denominator_that_changes_sign_is_refused_unless_it_is_held():
 )
 def test_a_rule_may_contain_the_name_of_a_setting(rule):
     assert best(fitted(), [rule, "t <= -10"])[:4].tolist() == pytest.approx([80, 20, 0, -10])
+
+
+def test_a_percentage_is_of_the_total_and_does_not_apply_to_a_setting():
+    fit = fitted()
+    assert best(fit, ["lime <= 12%"])["lime"] == pytest.approx(12)
+    named_alike = fitted(name="cure")
+    assert best(named_alike, ["`cured resin` <= 7%"])["cured resin"] == pytest.approx(7)
+    with pytest.raises(ValueError, match="Cannot use the constraint"):
+        best(fit, ["t <= -10%"])
 
 
 @pytest.mark.parametrize(
