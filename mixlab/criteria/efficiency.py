@@ -27,7 +27,7 @@ def d_efficiency(basis: Basis, log_det: Array, n: int) -> Array:
 def trace_weight(problem: Problem, criterion: str) -> Array:
     """The W for which "a_eff" or "iv_eff" falls as trace(W M⁻¹) grows."""
     basis = problem.basis
-    return problem.padded(basis.coefficient_weight if criterion == "a_eff" else basis.moments, 2)
+    return basis.coefficient_weight if criterion == "a_eff" else basis.moments
 
 
 def _from_variance(problem: Problem, criterion: str, variance: Array | float) -> Array:
@@ -71,13 +71,14 @@ def _efficiencies(problem: Problem, g: Array, criterion: str) -> Array:
     log_det = log_determinants(problem, g)
     if criterion == "d_eff":
         return d_efficiency(problem.basis, log_det, problem.n)
-    regular, m = np.isfinite(log_det), information(problem, g)
+    regular = np.isfinite(log_det)
+    m = information(problem, g)
     inverse = np.linalg.inv(np.where(regular[:, None, None], m, np.eye(g.shape[-1])))
     if criterion == "lost_d":
         d_eff = d_efficiency(problem.basis, log_det, problem.n)
         return _after_loss(problem, d_eff, least_shares(problem, g, inverse))
     if criterion == "g_eff":
-        grid = problem.padded(problem.basis.short_grid)
+        grid = problem.basis.short_grid
         variance = np.array([quadratic_form(grid, each).max() for each in inverse])
     else:
         variance = (inverse * trace_weight(problem, criterion)).sum(axis=(1, 2))

@@ -4,9 +4,9 @@ With d(a, b) = aᵀM⁻¹b, replacing the run i by the candidate c multiplies de
 
     (1 - d(i, i)) (1 + d(c, c)) + d(i, c)²,
 
-and M⁻¹ follows by two rank-one updates, so no swap needs a new factorisation. With blocks
-the features are a little longer (see `problem/blocks.py`), and nothing here changes.
-`compiled_swaps.py` and `copies.py` hold the same updates as compiled loops.
+and M⁻¹ follows by two rank-one updates, so no swap needs a new factorisation. With blocks, i and c
+are net features (see `problem/blocks.py`), and the formulas stay the same.
+`compiled_swaps.py` holds the same updates as compiled loops.
 """
 
 from typing import NamedTuple
@@ -18,16 +18,30 @@ from mixlab.common.typing import Array
 from mixlab.problem.problem import Problem
 
 _RIDGE = 1e-11  # lets a singular trial score very badly instead of raising
+# A swap that leaves less than this share of det M is taken to make the design singular.
+SINGULAR_RATIO = 1e-6
+RUINOUS = -1e3  # the gain of such a swap; finite, so that gains can be summed
+_SINGULAR_PIVOT = 1e-13  # a smaller share of the diagonal entry is rounding error
 
 
 def information(problem: Problem, g: Array) -> Array:
     """M of the whole design, from the (..., free, p) features of its new runs."""
-    return g.mT @ g + problem.known.T @ problem.known
+    rows, rest = _rows_and_rest(problem, g)
+    return rows.mT @ rows + rest
+
+
+def _rows_and_rest(problem: Problem, g: Array) -> tuple[Array, Array]:
+    """The rows R that differ between designs, and the rest of M, so that M = RᵀR + rest."""
+    ridge = problem.ridge * np.eye(problem.p)
+    if problem.blocks:
+        return problem.whitened(problem.with_existing(g)), ridge
+    return g, problem.known.T @ problem.known + ridge
 
 
 def triangle(problem: Problem, x: Array) -> Array:
     """The triangular R with RᵀR = M. It keeps twice the digits that M itself would."""
-    return np.asarray(np.linalg.qr(np.r_[problem.known, problem.features(x)], mode="r"))
+    rows = problem.whitened(problem.with_existing(problem.features(x)))
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def inverse_of(problem: Problem, x: Array) -> Array:
@@ -48,7 +62,8 @@ def safe_inverse(problem: Problem, g: Array) -> Array:
 def log_determinants(problem: Problem, g: Array) -> Array:
     """log det M for each of k designs, given as (k, free, p) features; -inf if it is singular."""
     out = np.empty(len(g))
-    _log_determinants(np.require(g, float, ["C", "W"]), information(problem, g[0, :0]), out)
+    rows, rest = _rows_and_rest(problem, g)
+    _log_determinants(np.require(rows, float, ["C", "W"]), rest, np.empty_like(rest), out)
     return out
 
 
@@ -78,7 +93,8 @@ class Forms(NamedTuple):
     def fall(self, weighted: "Forms") -> Array:
         """By how much each swap lowers trace(W M⁻¹), given the forms of M⁻¹WM⁻¹."""
         gained = (1 - self.leaving) * weighted.entering + 2 * self.both * weighted.both
-        return (gained - (1 + self.entering) * weighted.leaving) / np.maximum(self.ratio(), 1e-6)
+        lost = (1 + self.entering) * weighted.leaving
+        return (gained - lost) / np.maximum(self.ratio(), SINGULAR_RATIO)
 
 
 def add_run(inverse: Array, run: Array, sign: int = 1) -> None:
@@ -94,17 +110,18 @@ def swap_runs(inverse: Array, leaving: Array, entering: Array) -> None:
 
 
 @kernel
-def _log_determinants(g: Array, known: Array, out: Array) -> None:
+def _log_determinants(g: Array, known: Array, m: Array, out: Array) -> None:
+    """`m` is scratch space."""
     p = g.shape[2]
-    m = np.empty((p, p))
     for draw in range(len(g)):
         np.dot(g[draw].T, g[draw], m)
         total = 0.0
         for j in range(p):  # Cholesky, in the lower triangle
-            pivot = diagonal = m[j, j] + known[j, j]
+            diagonal = m[j, j] + known[j, j]
+            pivot = diagonal
             for c in range(j):
                 pivot -= m[j, c] * m[j, c]
-            if not pivot > 1e-13 * diagonal:
+            if not pivot > _SINGULAR_PIVOT * diagonal:
                 total = -np.inf
                 break
             total += np.log(pivot)

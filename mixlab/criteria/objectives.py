@@ -12,6 +12,8 @@ from mixlab.criteria.r_d10 import bootstrap_interval, dosed_scores, percentile_o
 from mixlab.problem.dosing import Draws
 from mixlab.problem.problem import Problem
 
+_INTERVAL_WIDTH = 2 * 1.96  # of a 95 % interval, in standard errors
+
 
 class Objective(NamedTuple):
     """An efficiency as designed (`percentile` None), or a percentile of it under dosing error."""
@@ -52,7 +54,7 @@ def objective_scores(
         else:
             values[j] = percentile_of(samples[criterion], percentile)
             low, high = bootstrap_interval(samples[criterion], percentile)
-            errors[j] = (high - low) / (2 * 1.96)
+            errors[j] = (high - low) / _INTERVAL_WIDTH
     return values, errors
 
 

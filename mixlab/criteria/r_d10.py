@@ -13,7 +13,7 @@ from mixlab.problem.problem import Problem
 
 # Reported percentiles rest on this many draws unless the caller says otherwise.
 REPORT_DRAWS = 10_000
-_BLOCKS_AT_ONCE = 200
+_BLOCKS_AT_ONCE = 200  # of draws; handing the threads all at once would take much memory
 
 
 def r_d10(problem: Problem, x: Array, k: int, draws: Draws) -> float:

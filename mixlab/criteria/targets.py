@@ -6,8 +6,18 @@ import numpy as np
 
 from mixlab.common.typing import Array
 from mixlab.criteria.efficiency import trace_weight
-from mixlab.criteria.information import Forms, information, quadratic_form, with_ridge
+from mixlab.criteria.information import (
+    RUINOUS,
+    SINGULAR_RATIO,
+    Forms,
+    information,
+    quadratic_form,
+    with_ridge,
+)
 from mixlab.problem.problem import Problem
+
+_WEIGHT_FLOOR = 1e-9  # A-optimality all but ignores some directions; this keeps them estimable
+_SMOOTH_POWER = 8  # a low power has few local optima
 
 
 class Target(Protocol):
@@ -24,8 +34,9 @@ class Target(Protocol):
 
 
 def _log_fall(before: Array, after: Array, ratio: Array) -> Array:
-    usable = (ratio > 1e-6) & (after > 0) & (before > 0)
-    return np.where(usable, np.log(np.where(usable, before, 1) / np.where(usable, after, 1)), -1e3)
+    usable = (ratio > SINGULAR_RATIO) & (after > 0) & (before > 0)
+    factor = np.where(usable, before, 1) / np.where(usable, after, 1)
+    return np.where(usable, np.log(factor), RUINOUS)
 
 
 class Determinant:
@@ -47,8 +58,7 @@ class Trace:
     """A small trace(W M⁻¹): A- or I-optimality, depending on W."""
 
     def __init__(self, weight: Array) -> None:
-        # A-optimality all but ignores some directions; the floor keeps them estimable.
-        self.weight = weight / np.trace(weight) + 1e-9 * np.eye(len(weight))
+        self.weight = weight / np.trace(weight) + _WEIGHT_FLOOR * np.eye(len(weight))
 
     def value_and_slope(self, m: Array) -> tuple[Array, Array]:
         inverse = np.linalg.inv(with_ridge(m))
@@ -56,10 +66,9 @@ class Trace:
         return -np.log(trace), inverse @ self.weight @ inverse / trace[:, None, None]
 
     def swap_gains(self, inverse: Array, leaving: Array, entering: Array) -> Array:
-        forms, weighted = (
-            Forms.of(matrix, leaving[..., None, :], entering)
-            for matrix in (inverse, inverse @ self.weight @ inverse)
-        )
+        run = leaving[..., None, :]
+        forms = Forms.of(inverse, run, entering)
+        weighted = Forms.of(inverse @ self.weight @ inverse, run, entering)
         trace = (inverse * self.weight).sum(axis=(-2, -1), keepdims=True)
         return _log_fall(trace, trace - forms.fall(weighted), forms.ratio())[..., 0, :]
 
@@ -68,7 +77,8 @@ class MaxVariance:
     """G-optimality: a small largest variance over given points, smoothed by a high power."""
 
     def __init__(self, features: Array, power: float) -> None:
-        self.features, self.power = features, power
+        self.features = features
+        self.power = power
 
     def _smooth_maximum(self, variance: Array) -> tuple[Array, Array]:
         top = variance.max(axis=-1, keepdims=True)
@@ -89,12 +99,15 @@ class MaxVariance:
 
     def swap_gains(self, inverse: Array, leaving: Array, entering: Array) -> Array:
         # The variance at a point g is the trace with W = g gᵀ; points run down the rows.
-        forms, solved = Forms.of(inverse, leaving[None], entering), self.features @ inverse
-        old, new = solved @ leaving[:, None], solved @ entering.T
+        forms = Forms.of(inverse, leaving[None], entering)
+        solved = self.features @ inverse
+        old = solved @ leaving[:, None]
+        new = solved @ entering.T
         variance = (solved * self.features).sum(axis=1)
         after = np.abs(variance - forms.fall(Forms(old**2, new**2, old * new)).T) + 1e-300
-        peaks = self._smooth_maximum(variance)[0], self._smooth_maximum(after)[0]
-        return _log_fall(*peaks, forms.ratio()[0])
+        peak_before = self._smooth_maximum(variance)[0]
+        peak_after = self._smooth_maximum(after)[0]
+        return _log_fall(peak_before, peak_after, forms.ratio()[0])
 
 
 def target_for(problem: Problem, criterion: str) -> Determinant | Trace | MaxVariance:
@@ -102,10 +115,16 @@ def target_for(problem: Problem, criterion: str) -> Determinant | Trace | MaxVar
     if criterion == "d_eff":
         return Determinant(problem.p)
     if criterion == "g_eff":
-        return MaxVariance(problem.padded(problem.basis.short_grid), 8)
+        return MaxVariance(problem.basis.short_grid, _SMOOTH_POWER)
     return Trace(trace_weight(problem, criterion))
+
+
+def values_of(problem: Problem, target: Target, designs: Array) -> Array:
+    """The target's value for each of the (s, free, width) designs."""
+    m = information(problem, problem.features(designs))
+    return target.value_and_slope(m)[0]
 
 
 def value_of(problem: Problem, target: Target, x: Array) -> float:
     """The target's value for one design."""
-    return float(target.value_and_slope(information(problem, problem.features(x[None])))[0][0])
+    return float(values_of(problem, target, x[None])[0])

@@ -16,6 +16,12 @@ from mixlab.problem.formulation import Formulation, require_formulation
 from mixlab.problem.model import Model
 from mixlab.problem.process import Process
 
+# Without replicates, runs differ by a share of a range. It is small enough to cost little
+# efficiency, and shrinks with the spacing that n evenly spread runs would have.
+_MOST_SEPARATION = 0.02
+_SEPARATION_PER_SPACING = 0.1
+_LISTED_SEPARATION = 1e-6  # the user's own candidates differ unless they are equal
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -58,50 +64,91 @@ class Problem:
         return self.basis.p
 
     def features(self, x: Array) -> Array:
-        """The rows that designs add to the information matrix."""
-        return self.in_rows(self.basis.features(x), slice(None))
-
-    def features_in_row(self, runs: Array, row: int | Array) -> Array:
-        """The features that each of these runs would have in one row of a design."""
-        return self.in_rows(self.basis.features(runs), row)
-
-    def in_rows(self, g: Array, rows: int | slice | Array) -> Array:
-        """The model's features, followed by the block indicators of those rows of a design."""
-        if not self.blocks:
-            return g
-        z = self.blocks.indicators[self.blocks.of_new[rows]]
-        return np.concatenate([g, np.broadcast_to(z, (*g.shape[:-1], z.shape[-1]))], axis=-1)
-
-    def padded(self, array: Array, axes: int = 1) -> Array:
-        """An array over the model's features, with zeros for the blocks along its last axes."""
-        if not self.blocks:
-            return array
-        widths = [(0, 0)] * (array.ndim - axes) + [(0, len(self.blocks.sizes))] * axes
-        return np.pad(array, widths)
+        """G, (..., free, p), for designs."""
+        return self.basis.features(x)
 
     def pull_back(self, x: Array, gradient: Array) -> Array:
         """Turn a gradient with respect to a design's features into one with respect to its runs."""
-        gradient = self.basis.pull_back(x, gradient[..., : self.p])
+        gradient = self.basis.pull_back(x, gradient)
         return self.blocks.averaged(gradient) if self.blocks and self.is_split_plot else gradient
 
     @cached_property
     def known(self) -> Array:
-        """The rows that the information matrix has before any new run is made."""
-        rows = self.basis.features(self.existing)
-        if blocks := self.blocks:
-            rows = np.c_[rows, blocks.indicators[blocks.of_existing]]
-            rows = np.r_[rows, np.pad(blocks.prior, ((0, 0), (self.p, 0)))]
-        return np.r_[rows, self.ridge**0.5 * np.eye(rows.shape[1])] if self.ridge else rows
+        """The features of the existing runs."""
+        return self.basis.features(self.existing)
+
+    def with_existing(self, g: Array) -> Array:
+        """The features of all runs, (..., n, p), from those of the new ones."""
+        if not len(self.existing):
+            return g
+        known = np.broadcast_to(self.known, (*g.shape[:-2], *self.known.shape))
+        return np.concatenate([known, g], axis=-2)
 
     def rank(self, x: Array) -> int:
         """How many of the model's terms the design can estimate."""
-        nuisance = self.known.shape[1] - self.p
-        return self.basis.rank(np.r_[self.known, self.features(x)]) - nuisance
+        rows = self.with_existing(self.features(x))
+        if not self.blocks:
+            return self.basis.rank(rows)
+        # Fixed blocks can leave nothing but rounding error. One more entry, of the features' own
+        # size, keeps that from passing for information.
+        bordered = np.pad(self.blocks.whitened(rows), (0, 1))
+        bordered[-1, -1] = 1
+        return self.basis.rank(bordered) - 1
 
     @property
     def fewest_new_runs(self) -> int:
         """How many new runs it takes at least to estimate the model and any fixed block effects."""
-        return self.known.shape[1] - self.basis.rank(self.known)
+        if not self.blocks or self.blocks.ratio < np.inf:
+            return self.p - self.basis.rank(self.known)
+        begun = self.blocks.existing_alone()
+        new_blocks = len(self.blocks.sizes) - len(begun.sizes)
+        so_far = replace(self, free=0, blocks=begun)
+        told = so_far.rank(self.existing[:0]) if len(self.existing) else 0
+        return self.p - told + new_blocks
+
+    # What blocks do to the information; `blocks.py` has the formulas
+
+    def whitened(self, rows: Array) -> Array:
+        """From the features of all runs, the rows R for which M = RᵀR."""
+        return self.blocks.whitened(rows) if self.blocks else rows
+
+    def weighted(self, g: Array) -> Array:
+        """The new runs' rows of V⁻¹G. A slope S with respect to M is 2 V⁻¹G S with respect to G."""
+        if not self.blocks:
+            return g
+        return self.blocks.weighted(self.with_existing(g))[..., len(self.existing) :, :]
+
+    def net_features(self, g: Array) -> Array:
+        """For all runs, the u for which the run adds u uᵀ to the information of the others."""
+        rows = self.with_existing(g)
+        if not self.blocks:
+            return rows
+        return self.blocks.weighted(rows) * self.blocks.inverse_scales[:, None]
+
+    @cached_property
+    def scales(self) -> Array:
+        """For each new run, the factor by which a change in its features changes its net ones."""
+        return self.blocks.scales[len(self.existing) :] if self.blocks else np.ones(self.free)
+
+    def swap_features(
+        self, g: Array, row: int, options: Array, copies: Array | slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """The net features of a row, (..., p), and of the (..., c, p) options in its place.
+
+        `copies` says which of a stack of designs each stack of options belongs to.
+        """
+        own = g[..., row, :][copies]
+        blocks = self.blocks
+        if not blocks:
+            return own, options
+        block = blocks.of_new[row]
+        total = g[..., blocks.members[self.groups[row]], :].sum(axis=-2)[copies]
+        if len(self.existing):
+            total += self.known[blocks.of_existing == block].sum(axis=0)
+        leaving = own - blocks.shrinkage[block] * total
+        leaving *= blocks.inverse_scales[len(self.existing) + row]
+        scale = self.scales[row]
+        return leaving, scale * options + (leaving - scale * own)[..., None, :]
 
     # What is constant within a block
 
@@ -130,8 +177,7 @@ class Problem:
 
     def in_order(self, x: Array) -> Array:
         """The design with the runs of each block sorted, which changes none of its scores."""
-        keys = [*x.round(12).T[::-1], *([self.blocks.of_new] if self.blocks else [])]
-        return x[np.lexsort(keys)]
+        return x[np.lexsort([*x.round(12).T[::-1], self.groups])]
 
     def dosed(self, x: Array, errors: Array) -> Array:
         """The runs really made when x is aimed at, for errors on [-1, 1]; shapes broadcast."""
@@ -143,8 +189,9 @@ class Problem:
     def separation(self) -> float:
         """Runs count as different if some coordinate differs by this share of its range."""
         if self.domain.listed is not None:
-            return 1e-6
-        return min(0.02, 0.1 * self.n ** (-1 / self.domain.dim))
+            return _LISTED_SEPARATION
+        spacing = self.n ** (-1 / self.domain.dim)
+        return min(_MOST_SEPARATION, _SEPARATION_PER_SPACING * spacing)
 
     def allowing_replicates(self) -> "Problem":
         return replace(self, replicates=True)

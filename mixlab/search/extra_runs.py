@@ -1,6 +1,7 @@
 """Runs that check a model rather than estimate it: lack of fit, centres and replicates."""
 
-from itertools import cycle, product
+from collections import Counter
+from itertools import cycle, islice, product
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,18 @@ from mixlab.criteria.information import add_run, inverse_of, quadratic_form
 from mixlab.design.design import Design
 from mixlab.geometry.slices import middle
 from mixlab.problem.problem import Problem
-from mixlab.problem.replicates import first_copies
+from mixlab.problem.replicates import distinct, first_copies
 from mixlab.search.request import design_in_blocks
+
+_WITNESSES = 2000  # random runs, over which the mean distance to the nearest run is taken
+_INNER_CANDIDATES = 1000  # for lack-of-fit runs, and two more for each run asked for
+_BOUNDARY_CANDIDATES = 300  # fewer, since the model's runs lie there already
+# In a split plot the candidates are measured anew for each run. Many runs share this budget of
+# candidates, and then need not be placed so exactly.
+_MOST_MEASURED = 40_000
+_LEAST_MEASURED = 100  # for one run
+_GAP_STREAM = 1  # keeps these random numbers apart from those that `evaluate` makes of the seed
+_ROUNDING = 1e-9
 
 
 @serial_blas()
@@ -62,9 +73,11 @@ def add_runs(
     replicates = whole_number(replicates, "replicates", 0, MAX_RUNS)
     lack_of_fit = whole_number(lack_of_fit, "lack_of_fit", 0, MAX_RUNS)
     centre = whole_number(centre, "centre", 0, MAX_RUNS)
-    if not (count := replicates + lack_of_fit + centre):
+    count = replicates + lack_of_fit + centre
+    if not count:
         return design
-    f, seed = design.formulation, seed_of(rng)
+    f = design.formulation
+    seed = seed_of(rng)
     whole_number(len(design) + count, "The number of runs", most=MAX_RUNS)
     if "candidates" in design.settings and lack_of_fit + centre:
         warn(
@@ -73,12 +86,13 @@ def add_runs(
         )
     plan = _Plan(design, count)
     plan.add_centres(centre)
-    plan.fill_gaps(lack_of_fit, np.random.default_rng([seed, 1]))
+    plan.fill_gaps(lack_of_fit, np.random.default_rng([seed, _GAP_STREAM]))
     plan.replicate(replicates)
     table = pd.concat([design.to_frame(), f.to_table(plan.runs[len(design) :])])
     roles = ["centre"] * centre + ["lack of fit"] * lack_of_fit + ["replicate"] * replicates
     added = {"replicates": replicates, "lack_of_fit": lack_of_fit, "seed": seed}
-    added |= {"centre": centre} if centre else {}
+    if centre:
+        added["centre"] = centre
     settings = {**design.settings, "added": [*design.settings.get("added", []), added]}
     blocking = design.blocking and design.blocking._replace(numbers=tuple(plan.blocks))
     return design_in_blocks(f, table, blocking, roles=[*design.roles, *roles], settings=settings)
@@ -88,29 +102,33 @@ class _Plan:
     """A design that grows by one run at a time. Without blocks, all runs are in block 1."""
 
     def __init__(self, design: Design, count: int) -> None:
-        self.f, self.runs, self.domain = design.formulation, design.coded, design.formulation.domain
+        self.f = design.formulation
+        self.domain = self.f.domain
+        self.runs = design.coded
         self.problem = Problem.of(self.f, count, design.coded)
         self.hard = design.as_problem()[0].hard
         self.blocks = list(design.blocking.numbers if design.blocking else [1] * len(design))
+        self.sizes = Counter(self.blocks)
+        self.last_run = dict(zip(self.blocks, self.runs, strict=True))
         # A block whose runs have all been made is over, so new runs cannot join it.
-        self.open = sorted(
-            {b for b, made in zip(self.blocks, design.made, strict=True) if not made}
-        )
-        self.open = self.open or [max(self.blocks) + bool(design.blocking)]
+        unmade = {block for block, made in zip(self.blocks, design.made, strict=True) if not made}
+        new_block = max(self.blocks) + 1 if design.blocking else 1
+        self.open = sorted(unmade) or [new_block]
 
-    def next_block(self) -> tuple[int, Array]:
-        """The smallest open block, and which runs are in it."""
-        block = min(self.open, key=self.blocks.count)
-        return block, np.array(self.blocks) == block
+    def smallest(self, blocks: list[int]) -> int:
+        return min(blocks, key=self.sizes.__getitem__)
 
-    def placed(self, runs: Array, block: int | None = None) -> Array:
-        """The runs with the hard settings of a block, by default the next."""
-        mates = self.runs[np.array(self.blocks) == (block or self.next_block()[0])]
-        return np.where(self.hard, mates[-1], runs) if len(mates) else runs
+    def placed(self, runs: Array, block: int) -> Array:
+        """The runs with the hard settings of a block."""
+        if block not in self.last_run:
+            return runs
+        return np.where(self.hard, self.last_run[block], runs)
 
-    def add(self, run: Array, block: int | None = None) -> None:
+    def add(self, run: Array, block: int) -> None:
         self.runs = np.r_[self.runs, [run]]
-        self.blocks.append(block or self.next_block()[0])
+        self.blocks.append(block)
+        self.sizes[block] += 1
+        self.last_run[block] = run
 
     def add_centres(self, count: int) -> None:
         if count and self.hard[0]:
@@ -118,64 +136,132 @@ class _Plan:
                 "The blend is hard to change, so a centre point would need a whole plot of its "
                 "own. Add that plot to design.to_frame(), and wrap the table in Design."
             )
-        process = self.domain.process
-        choices = [
-            [0.0] if np.abs(v.marks).min() < 1e-9 and not v.is_text else v.marks for v in process
-        ]
-        for _, settings in zip(range(count), cycle(product(*choices))):
-            run = self.domain.project(np.r_[middle(self.f.region), settings][None])
-            self.add(self.placed(self.domain.snap(run))[0])
+        if not count:
+            return
+        choices = []
+        for variable in self.domain.process:
+            has_middle = not variable.is_text and np.abs(variable.marks).min() < _ROUNDING
+            choices.append([0.0] if has_middle else variable.marks)
+        blend = middle(self.f.region)
+        for settings in islice(cycle(product(*choices)), count):
+            run = self.domain.project(np.r_[blend, settings][None])
+            block = self.smallest(self.open)
+            self.add(self.placed(self.domain.snap(run), block)[0], block)
 
     def fill_gaps(self, count: int, rng: np.random.Generator) -> None:
         """One by one, the run that most lessens the domain's mean squared distance to a run.
 
         The run farthest from all others would be one more corner; this rule fills the inside too.
         """
-        from scipy.spatial.distance import cdist
-
         if not count:
             return
-        domain, witnesses = self.domain, self.domain.sample(2000, rng)
+        domain = self.domain
+        witnesses = domain.sample(_WITNESSES, rng)
         mean = domain.project(witnesses.mean(axis=0, keepdims=True))
-        spread = np.r_[mean, domain.sample(1000 + 2 * count, rng), domain.boundary_sample(300, rng)]
-        pool, witnesses = domain.snap(spread), domain.to_round(witnesses)
-        nearest = cdist(domain.to_round(self.runs), witnesses, "sqeuclidean").min(axis=0)
+        inner = domain.sample(_INNER_CANDIDATES + 2 * count, rng)
+        pool = domain.snap(np.r_[mean, inner, domain.boundary_sample(_BOUNDARY_CANDIDATES, rng)])
+        gaps = _Gaps(self.problem, witnesses, self.runs)
+        if self.hard.any():
+            done = self._fill_in_plots(gaps, pool, count, rng)
+        else:
+            done = self._fill_freely(gaps, pool, count)
+        if done < count:
+            where = " in these whole plots" if self.hard.any() else ""
+            raise ValueError(
+                f"There are unused blends and settings for {done} of the {count} lack-of-fit "
+                f"runs{where}. Use a finer step, or ask for fewer."
+            )
+
+    def _unused(self, runs: Array) -> Array:
+        return runs[~self.problem.close(runs, self.runs).any(axis=1)]
+
+    def _fill_freely(self, gaps: "_Gaps", pool: Array, count: int) -> int:
+        """Add up to `count` runs of the pool, and say how many."""
+        gaps.offer(self._unused(pool))
         for done in range(count):
-            block = self.next_block()[0]
-            if not done or self.hard.any():
-                # A whole plot may have used all that its hard settings allow.
-                for block in sorted(self.open, key=self.blocks.count):
-                    candidates = self.placed(pool, block)
-                    taken = self.problem.close(candidates, self.runs).any(axis=1)
-                    if not taken.all():
-                        break
-                distances = cdist(domain.to_round(candidates), witnesses, "sqeuclidean")
-            if taken.all():
-                where = " in these whole plots" * bool(self.hard.any())
-                raise ValueError(
-                    f"There are unused blends and settings for {done} of the {count} lack-of-fit "
-                    f"runs{where}. Use a finer step, or ask for fewer."
-                )
-            best = np.where(taken, np.inf, np.minimum(distances, nearest).sum(axis=1)).argmin()
-            self.add(candidates[best], block)
-            nearest = np.minimum(nearest, distances[best])
-            taken |= self.problem.close(candidates, candidates[[best]])[:, 0]
+            if not gaps.available.any():
+                return done
+            self.add(gaps.take_best(), self.smallest(self.open))
+        return count
+
+    def _fill_in_plots(
+        self, gaps: "_Gaps", pool: Array, count: int, rng: np.random.Generator
+    ) -> int:
+        """The same, with each run at the hard settings of its whole plot."""
+        measured = max(_MOST_MEASURED // count, _LEAST_MEASURED)
+        with_room = list(self.open)
+        done = 0
+        while done < count and with_room:
+            block = self.smallest(with_room)
+            shortlist = pool if measured >= len(pool) else rng.choice(pool, measured, replace=False)
+            candidates = self._unused(self.placed(shortlist, block))
+            if not len(candidates):
+                candidates = self._unused(distinct(self.placed(pool, block)))[:measured]
+            if not len(candidates):  # the plot has used all that its hard settings allow
+                with_room.remove(block)
+                continue
+            gaps.offer(candidates)
+            self.add(gaps.take_best(), block)
+            done += 1
+        return done
 
     def replicate(self, count: int) -> None:
         """Copy the runs with the most leverage, within their own block where it is open."""
-        x, basis = self.runs, self.problem.basis
-        g, first = basis.features(x), first_copies(x, self.domain.spans)
+        x = self.runs
+        blocks = np.array(self.blocks)
+        g = self.problem.features(x)
         inverse = inverse_of(self.problem, x[len(self.problem.existing) :])
         # An existing run outside the region cannot be made again.
-        feasible = np.abs(self.domain.project(x) - x).max(axis=1) < 1e-9
+        feasible = np.abs(self.domain.project(x) - x).max(axis=1) < _ROUNDING
+        first = first_copies(x, self.domain.spans)
         copies = np.bincount(first, minlength=len(x))
         for _ in range(count):
-            eligible = feasible & (self.placed(x) == x).all(axis=1)
-            if (in_block := eligible & self.next_block()[1][: len(x)]).any():
+            block = self.smallest(self.open)
+            eligible = feasible & (self.placed(x, block) == x).all(axis=1)
+            in_block = eligible & (blocks == block)
+            if in_block.any():
                 eligible = in_block
             if not eligible.any():
                 raise ValueError("The runs lie outside the region, so none can be replicated.")
             merit = quadratic_form(g, inverse).round(9) - 2 * copies[first]  # leverage is at most 1
-            self.add(x[best := np.where(eligible, merit, -np.inf).argmax()])
+            best = np.where(eligible, merit, -np.inf).argmax()
+            self.add(x[best], block)
             copies[first[best]] += 1
             add_run(inverse, g[best])
+
+
+class _Gaps:
+    """The squared distance from each witness to its nearest run, and what candidates would save."""
+
+    def __init__(self, problem: Problem, witnesses: Array, runs: Array) -> None:
+        self.problem = problem
+        self.witnesses = problem.domain.to_round(witnesses)
+        self.nearest = self._distances(runs).min(axis=1)
+
+    def _distances(self, runs: Array) -> Array:
+        from scipy.spatial.distance import cdist
+
+        return cdist(self.witnesses, self.problem.domain.to_round(runs), "sqeuclidean")
+
+    def _totals(self, witnesses: Array | slice) -> Array:
+        """For each candidate, the sum over those witnesses if it were added."""
+        return np.minimum(self.distances[witnesses], self.nearest[witnesses, None]).sum(axis=0)
+
+    def offer(self, candidates: Array) -> None:
+        """Choose among these runs from now on."""
+        self.candidates = candidates
+        self.available = np.ones(len(candidates), bool)
+        self.distances = self._distances(candidates)
+        self.totals = self._totals(slice(None))
+
+    def take_best(self) -> Array:
+        """The best candidate, which counts as a run from now on."""
+        best = np.where(self.available, self.totals, np.inf).argmin()
+        run = self.candidates[best]
+        self.available &= ~self.problem.close(self.candidates, run[None])[:, 0]
+        # Only the witnesses around the new run change, and they grow fewer as the gaps shrink.
+        nearer = np.flatnonzero(self.distances[:, best] < self.nearest)
+        self.totals -= self._totals(nearer)
+        self.nearest[nearer] = self.distances[nearer, best]
+        self.totals += self._totals(nearer)
+        return run

@@ -70,12 +70,12 @@ def test_the_gradient_and_the_swap_gains_agree_with_the_value(kind, existing):
     problem, x = random_design(kind, existing).as_problem()
     target, g, rng = LostRun(problem, 6), problem.features(x), np.random.default_rng(1)
     (value,), (gradient,) = target.value_and_gradient(g[None])
-    step = 1e-6 * problem.padded(rng.normal(size=(len(g), problem.p)))
+    step = 1e-6 * rng.normal(size=g.shape)
     up, down = target.value_and_gradient(np.array([g + step, g - step]))[0]
     assert (up - down) / 2 == pytest.approx((gradient * step).sum(), rel=1e-4)
     for row in range(len(g)):
         swapped = np.tile(g, (5, 1, 1))
-        swapped[:, row] = problem.features_in_row(problem.domain.sample(5, rng), row)
+        swapped[:, row] = problem.features(problem.domain.sample(5, rng))
         gains = target.swap_gains(safe_inverse(problem, g), g, row, swapped[:, row])
         assert gains == pytest.approx(target.value_and_gradient(swapped)[0] - value, abs=1e-7)
 

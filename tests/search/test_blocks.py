@@ -209,7 +209,7 @@ def test_bad_requests(n, options, message):
     [
         ("oven", 172, "'oven' is hard to change, but it varies within block 1"),
         ("oven", 210, "Row 2 .* 'oven' at 210, but its settings are 150 to 200"),
-        ("supplier", "east", "'supplier' in row 2 .* 'east'. Its levels are"),
+        ("supplier", "east", "'supplier' in run 2 .*'east'. Its levels are"),
         ("block", np.nan, "Row 2 .* has no block"),
     ],
 )

@@ -18,7 +18,8 @@ from mixlab.problem.replicates import first_copies
 from mixlab.search.effort import Effort
 from mixlab.search.exchange.annealing import annealed, can_anneal
 from mixlab.search.exchange.continuous import continuous_optimum
-from mixlab.search.exchange.polish import exchanged, on_grid, polished, rounding_matters, separated
+from mixlab.search.exchange.polish import on_grid, polished, rounding_matters, separated
+from mixlab.search.exchange.sweep import exchanged
 from mixlab.search.exchange.walks import Walks
 
 # Low powers have few local optima, and lead the polish towards a good one of the higher powers.
@@ -89,7 +90,7 @@ class Peaks:
         self.seen = seen[: _REMEMBERED_PEAKS * basis.p]
         highest_first = np.argsort(-quadratic_form(self.watched, inverse))
         high = self.watched[highest_first[: _HIGH_POINTS * basis.p]]
-        return MaxVariance(np.r_[problem.padded(basis.features(self.seen)), high], power)
+        return MaxVariance(np.r_[basis.features(self.seen), high], power)
 
 
 class Minimax:
@@ -99,10 +100,10 @@ class Minimax:
         basis = problem.basis
         even = continuous_optimum(basis).information if basis is basis.full else basis.moments
         self.problem = problem
-        self.weight = problem.padded(even / np.trace(even), 2)
+        self.weight = even / np.trace(even)
         self.walks = Walks(problem, Trace(self.weight), pool, effort)
         candidates = basis.features(pool[: _WATCHED_CANDIDATES * basis.p])
-        self.watched = problem.padded(np.r_[basis.short_grid, candidates])
+        self.watched = np.r_[basis.short_grid, candidates]
         self.rough_maximum = MaxVariance(self.watched, _WALK_POWER)
         is_small = problem.p <= _SMALL_TERMS and problem.free <= _SMALL_RUNS
         # A polish cannot choose the levels of whole plots.

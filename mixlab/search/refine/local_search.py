@@ -12,17 +12,20 @@ import numpy as np
 
 from mixlab.common.runtime import in_threads
 from mixlab.common.typing import Array
-from mixlab.criteria.information import Forms, information, safe_inverse, swap_runs
+from mixlab.criteria.information import Forms, information, safe_inverse
 from mixlab.criteria.lost_run import LostRun
 from mixlab.criteria.objectives import Objective
 from mixlab.criteria.targets import MaxVariance, Target, Trace, target_for
 from mixlab.problem.problem import Problem
 from mixlab.search.effort import allowance
 from mixlab.search.exchange.polish import separated
+from mixlab.search.exchange.sweep import Exchange
 from mixlab.search.refine.archive import Archive, spread_choice
 
 _DRAWS, _CANDIDATES, _NEIGHBOURS = 144, 90, 16
 _LOST_RUN_POWER = 64
+_MOST_OWN_RUNS = 100  # offered as candidates; offering all would cost as the square of the runs
+_LEAST_GAIN = 1e-6  # less is far below the sampling error
 # However little it counts, the planned design must stay clear of being singular.
 _GUARD = Objective("d_eff", "d_eff", None), 0.002
 
@@ -77,13 +80,12 @@ class LocalSearch:
 
     def _try_in_each_row(self, runs: Array) -> None:
         """One sweep over (free, options, width) runs, each dosed with its row's own errors."""
-        problem, order = self.problem, np.arange(1 + self.k)
+        problem = self.problem
         runs = problem.beside(runs, self.x[:, None])
         errors = problem.tied(self._errors(self.k, problem.free))
         copies = (problem.dosed(runs[row], errors[:, row, None]) for row in range(len(runs)))
         options = (
-            (row, runs[row], problem.features_in_row(made, row), order)
-            for row, made in enumerate(copies)
+            (row, runs[row], problem.features(made), None) for row, made in enumerate(copies)
         )
         self._sweep(problem.features(problem.dosed(self.x, errors)), options)
 
@@ -99,16 +101,21 @@ class LocalSearch:
             for _ in range(passes):
                 self._try_in_each_row(self.rng.choice(pool, (problem.free, 2 * _NEIGHBOURS)))
             return self.x
-        candidates = problem.features_in_row(pool, 0)
-        promise = Forms.of(safe_inverse(problem, g), g, candidates).ratio()
+        _, candidates = problem.swap_features(g, 0, problem.features(pool))
+        net = problem.net_features(g)[len(problem.existing) :]
+        promise = Forms.of(safe_inverse(problem, g), net, candidates).ratio()
         best = np.argsort(-promise.max(axis=0))[: int(_CANDIDATES * self.size)]
-        runs, errors = np.r_[self.x, pool[best]], self._errors(k, 1)
+        own = self.x
+        if len(own) > _MOST_OWN_RUNS:
+            own = self.rng.choice(own, _MOST_OWN_RUNS, replace=False)
+        runs = np.r_[own, pool[best]]
+        errors = self._errors(k, 1)
         table = problem.basis.features(problem.dosed(runs, errors))
         for _ in range(passes):
             orders = np.array([np.r_[0, 1 + self.rng.permutation(k)] for _ in self.x])
             g = problem.features(problem.dosed(self.x, errors[np.argsort(orders).T, 0]))
             rows = self.rng.permutation(problem.free)
-            self._sweep(g, ((row, runs, problem.in_rows(table, row), orders[row]) for row in rows))
+            self._sweep(g, ((row, runs, table, orders[row]) for row in rows))
         return self.x
 
     def ascend(self, steps: int) -> Array:
@@ -125,7 +132,7 @@ class LocalSearch:
             for name, target in targets.items():
                 values, slopes = target.value_and_slope(m)
                 slope += self._shares(name, values)[:, None, None] * slopes
-            gradient = 2 * g @ slope
+            gradient = 2 * problem.weighted(g) @ slope
             if self.lost_weight:
                 gradient[:1] += self.lost_weight * self.lost_run.value_and_gradient(g[:1])[1]
             gradient = problem.pull_back(made, gradient)
@@ -172,31 +179,28 @@ class LocalSearch:
         half = self.rng.uniform(-1, 1, (k // 2, rows, self.x.shape[1]))
         return np.r_[np.zeros((1, *half.shape[1:])), half, -half]
 
-    def _sweep(self, g: Array, options: Iterable[tuple[int, Array, Array, Array]]) -> None:
+    def _sweep(self, g: Array, options: Iterable[tuple[int, Array, Array, Array | None]]) -> None:
         """Give each run its best option, if that beats the run itself.
 
         `g` holds the copies' features. An option set is (run, blends, their copies' features, and
-        which copy of the design each of those belongs to).
+        which copy of the design each of those belongs to, or None for the same order).
         """
         problem, targets, m = self.problem, self._targets(), information(self.problem, g)
         values = {name: target.value_and_slope(m)[0] for name, target in targets.items()}
-        inverse = safe_inverse(problem, g)
+        exchange = Exchange(problem, self.x, g)
         for row, blends, features, order in options:
-            leaving, ordered = g[order, row], inverse[order]
+            swaps = exchange.swaps(row, blends, features, order)
             total, after = np.zeros(1 + len(blends)), {}
             for name, target in targets.items():
-                gains = np.maximum(target.swap_gains(ordered, leaving, features), -5)
-                after[name] = values[name][order, None] + np.c_[np.zeros(len(gains)), gains]
+                gains = np.maximum(swaps.gains(target), -5)
+                after[name] = values[name][swaps.copies, None] + np.c_[np.zeros(len(gains)), gains]
                 total += (self._shares(name, after[name]) * after[name]).sum(axis=0)
             if self.lost_weight:
-                gains = self.lost_run.swap_gains(inverse[0], g[0], row, features[0])
+                gains = self.lost_run.swap_gains(exchange.inverse[0], g[0], row, features[0])
                 total[1:] += self.lost_weight * gains
             planned = after["d_eff"][0]
             total[(planned - planned[0]) * problem.p < -7] = -np.inf
-            total[1:][~problem.may_replace(blends, self.x, row)] = -np.inf
-            if total[best := int(total.argmax())] > total[0] + 1e-6:
-                swap_runs(ordered, leaving, features[:, best - 1])
-                self.x[row], inverse[order] = blends[best - 1], ordered
-                g[0, row] = features[0, best - 1]
+            best = exchange.take_best(swaps, total[1:], total[0] + _LEAST_GAIN)
+            if best is not None:
                 for name in targets:
-                    values[name][order] = after[name][:, best]
+                    values[name][swaps.copies] = after[name][:, 1 + best]

@@ -7,14 +7,16 @@ import numpy as np
 from mixlab.common.runtime import in_threads
 from mixlab.common.typing import Array
 from mixlab.criteria.efficiency import efficiency
-from mixlab.criteria.information import Forms, safe_inverse
+from mixlab.criteria.information import Forms
 from mixlab.criteria.lost_run import LostRun
 from mixlab.criteria.targets import Determinant
 from mixlab.problem.problem import Problem
 from mixlab.search.effort import Effort, allowance
 from mixlab.search.exchange.polish import separated
+from mixlab.search.exchange.sweep import Exchange, Swaps
 
 _SHORTLIST = 40  # candidates, the best by det M, whose leverages are worked out
+_LEAST_GAIN = 1e-9  # less is rounding error
 _SWEEPS = 10  # in one cooling
 _HOT, _COLD = 0.15, 0.02  # temperatures, in units of log det M
 _POWERS = 16, 64, 256, 1024
@@ -47,37 +49,32 @@ def _score(problem: Problem, x: Array) -> float:
 
 def _annealed(problem: Problem, x: Array, pool: Array, rng: np.random.Generator) -> Array:
     """Exchange with noise that dies down, while the smoothed worst case grows ever sharper."""
-    x, table = x.copy(), problem.basis.features(pool)
+    x = x.copy()
+    # In a split plot a candidate is another run in each block, so no table serves.
+    table = None if problem.is_split_plot else problem.features(pool)
     sweeps = max(round(_SWEEPS * min(allowance(problem), 1)), 2)
     noises = np.r_[np.geomspace(_HOT, _COLD, sweeps - 1), 0] / problem.p
     for noise, power in zip(noises, np.geomspace(1, 8, sweeps), strict=True):
-        target, g = LostRun(problem, power), problem.features(x)
+        target = LostRun(problem, power)
+        exchange = Exchange(problem, x)
         for row in rng.permutation(len(x)):
-            runs = problem.beside(pool, x[row])
-            features = problem.basis.features(runs) if problem.is_split_plot else table
-            _swap(target, x, g, row, runs, problem.in_rows(features, row), noise, rng)
+            swaps = exchange.swaps(row, pool, table)
+            shortlist, gains = _shortlisted_gains(target, exchange, swaps)
+            jitter = rng.gumbel(0, noise, 1 + len(shortlist))  # the first is for staying
+            gains[shortlist] += jitter[1:]
+            exchange.take_best(swaps, gains, _LEAST_GAIN + jitter[0])
     return x
 
 
-def _swap(
-    target: LostRun,
-    x: Array,
-    g: Array,
-    row: int,
-    runs: Array,
-    features: Array,
-    noise: float = 0,
-    rng: np.random.Generator | None = None,
-) -> bool:
-    """Put the best of the runs in a row of x and of its features g, if that gains."""
-    problem, inverse = target.problem, safe_inverse(target.problem, g)
-    ratio = Forms.of(inverse, g[[row]], features).ratio()[0]
-    allowed = np.flatnonzero(problem.may_replace(runs, x, row))
-    short = allowed[np.argsort(-ratio[allowed])[:_SHORTLIST]]
-    gains = np.r_[1e-9, target.swap_gains(inverse, g, row, features[short])]
-    if best := int((gains + (rng.gumbel(0, noise, len(gains)) if rng else 0)).argmax()):
-        x[row], g[row] = runs[short[best - 1]], features[short[best - 1]]
-    return best > 0
+def _shortlisted_gains(target: LostRun, exchange: Exchange, swaps: Swaps) -> tuple[Array, Array]:
+    """The allowed swaps that do most for det M, and the gains of all: -inf for the others."""
+    ratio = Forms.of(swaps.inverse, swaps.leaving[None], swaps.entering).ratio()[0]
+    allowed = np.flatnonzero(swaps.allowed)
+    shortlist = allowed[np.argsort(-ratio[allowed])[:_SHORTLIST]]
+    features = swaps.features[shortlist]
+    gains = np.full(len(ratio), -np.inf)
+    gains[shortlist] = target.swap_gains(swaps.inverse, exchange.g, swaps.row, features)
+    return shortlist, gains
 
 
 def _finished(problem: Problem, designs: Array) -> Array:
@@ -90,11 +87,13 @@ def _finished(problem: Problem, designs: Array) -> Array:
         x = separated(problem, Determinant(problem.p), problem.tied(domain.snap(designs[0])))
     if not problem.is_valid(x := x.copy()):
         return before
-    target, g = LostRun(problem, _POWERS[-1]), problem.features(x)
+    target = LostRun(problem, _POWERS[-1])
     for _ in range(3):
+        exchange = Exchange(problem, x)
         for row in range(len(x)):
-            runs = problem.beside(np.r_[x[[row]], domain.neighbours(x[row])], x[row])
-            _swap(target, x, g, row, runs, problem.features_in_row(runs, row))
+            swaps = exchange.swaps(row, np.r_[x[[row]], domain.neighbours(x[row])])
+            _, gains = _shortlisted_gains(target, exchange, swaps)
+            exchange.take_best(swaps, gains, _LEAST_GAIN)
     return max(before, x, key=lambda x: _score(problem, x))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mixlab.common.typing import Array
 from mixlab.criteria.targets import Determinant, value_of
 from mixlab.problem.problem import Problem
-from mixlab.search.exchange.polish import exchanged
+from mixlab.search.exchange.sweep import exchanged
 
 _WORTHWHILE = 1e-3  # the least gain in log D-efficiency for which a pass is followed by another
 

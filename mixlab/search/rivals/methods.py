@@ -19,7 +19,7 @@ from mixlab.problem.formulation import Formulation
 from mixlab.problem.problem import Problem
 from mixlab.search.effort import effort_of, scoring_cost
 from mixlab.search.exchange.candidates import random_design, starting_pool
-from mixlab.search.exchange.polish import exchanged
+from mixlab.search.exchange.sweep import exchanged
 from mixlab.search.request import Request
 from mixlab.search.rivals.coordinate import coordinate_runs
 from mixlab.search.rivals.fedorov import extreme_candidates, fedorov_runs
