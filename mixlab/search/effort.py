@@ -23,12 +23,53 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(2, 5_000, 3, 1, 2, 1, 12, 6, 250, 1, 2),
-    "default": Effort(8, 15_000, 8, 4, 8, 3, 24, 50, 3000, 3, 8),
-    "thorough": Effort(48, 30_000, 16, 30, 32, 9, 48, 250, 12_000, 9, 20),
+    "quick": Effort(
+        chains=2,
+        swaps=5_000,
+        polished=3,
+        rounds=1,
+        compromises=2,
+        passes=1,
+        population=12,
+        generations=6,
+        unseeded_generations=250,
+        sweeps=1,
+        finalists=2,
+    ),
+    "default": Effort(
+        chains=8,
+        swaps=15_000,
+        polished=8,
+        rounds=4,
+        compromises=8,
+        passes=3,
+        population=24,
+        generations=50,
+        unseeded_generations=3000,
+        sweeps=3,
+        finalists=8,
+    ),
+    "thorough": Effort(
+        chains=48,
+        swaps=30_000,
+        polished=16,
+        rounds=30,
+        compromises=32,
+        passes=9,
+        population=48,
+        generations=250,
+        unseeded_generations=12_000,
+        sweeps=9,
+        finalists=20,
+    ),
 }
 # The table holds for problems whose simulated dosing costs this much; see `allowance`.
 _REFERENCE_COST = 170_000
+_OVERHEAD = 80  # of dosing a run and computing its features, in multiplications for each term
+_COST_EXPONENT = 0.7  # below 1, so that a larger problem still gets more time
+_MOST_ALLOWANCE = 1.4  # a small problem gains nothing from more
+_REFERENCE_COORDINATES = 100  # of a design that needs all the unseeded generations
+_LEAST_UNSEEDED_SHARE = 0.2  # with less, a random population has not settled
 
 
 def effort_of(name: str) -> Effort:
@@ -37,18 +78,20 @@ def effort_of(name: str) -> Effort:
 
 def scoring_cost(problem: Problem) -> int:
     """The arithmetic in scoring one perturbed design: its information matrix, plus overheads."""
-    return problem.n * problem.p * (problem.p + 80)
+    return problem.n * problem.p * (problem.p + _OVERHEAD)
 
 
 def allowance(problem: Problem) -> float:
     """The factor on counts of simulated work: below 1 for large problems, above for small."""
-    return min((_REFERENCE_COST / scoring_cost(problem)) ** 0.7, 1.4)
+    return min((_REFERENCE_COST / scoring_cost(problem)) ** _COST_EXPONENT, _MOST_ALLOWANCE)
 
 
 def unseeded_share(problem: Problem, objectives: Sequence[Objective]) -> float:
     """The factor on `unseeded_generations`. A design with few coordinates settles early.
 
-    Only a percentile of D-efficiency can be updated from the parent's; any other costs more.
+    A percentile of D-efficiency needs no inverses; any other costs more.
     """
-    is_costly = any(o.percentile and o.criterion != "d_eff" for o in objectives)
-    return 0.2 if is_costly else min(max(problem.free * problem.domain.dim / 100, 0.2), 1)
+    if any(o.percentile and o.criterion != "d_eff" for o in objectives):
+        return _LEAST_UNSEEDED_SHARE
+    share = problem.free * problem.domain.dim / _REFERENCE_COORDINATES
+    return min(max(share, _LEAST_UNSEEDED_SHARE), 1)

@@ -89,7 +89,8 @@ def optimal_design(
     >>> plots.to_frame().groupby("block")["oven"].nunique().tolist()
     [1, 1, 1, 1]
     """
-    budget, name = effort_of(effort), CRITERIA[one_of(criterion, CRITERIA, "criterion")]
+    budget = effort_of(effort)
+    name = CRITERIA[one_of(criterion, CRITERIA, "criterion")]
     request = Request(
         f,
         n,
@@ -111,7 +112,8 @@ def optimal_design(
 
 def quality_of(problem: Problem, x: Array) -> Quality:
     """The design's D-efficiency as a share of the most that any design can have."""
-    basis, d_eff = problem.basis, efficiency(problem, x, "d_eff")
+    basis = problem.basis
+    d_eff = efficiency(problem, x, "d_eff")
     ceiling = continuous_optimum(basis.full).ceiling
     if isinstance(basis, Contrasts):  # reached by the same weights, in a single block
         ceiling *= (basis.constant_length**2 * ceiling / 100) ** (1 / basis.p)

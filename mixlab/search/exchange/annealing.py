@@ -15,8 +15,17 @@ from mixlab.problem.problem import Problem
 from mixlab.problem.terms import Factor
 
 # A move that multiplies det M by r is chosen with a weight of r to this power, first and last.
-_HOT, _COLD = 10.0, 70.0
-_VISITS_PER_FACTORISATION = 1000
+_HOT = 10.0
+_COLD = 70.0
+_VISITS_PER_FACTORISATION = 1000  # after more, rounding errors would show in M⁻¹
+_RIDGE = 1e-9  # a random start may be singular
+_LEAST_LOG_WEIGHT = -10  # beside the best move; a lighter one is not worth listing
+# Most of a region is inside it, where few good runs lie, so a step inwards is discouraged.
+_COMPONENTS_PER_INWARD_PENALTY = 3  # its log weight falls by 1 for this many components
+# From a bound, a step goes about half way along the line: optimal runs favour midpoints.
+_LEAST_PART = 0.4
+_PART_RANGE = 0.2
+_NO_ROOM = 1e-12  # less is rounding error
 
 
 def can_anneal(problem: Problem) -> bool:
@@ -34,28 +43,40 @@ def _columns(problem: Problem) -> Array | None:
         variables = {f.variable for f in term.factors if f == Factor(f.variable)}
         if not 1 <= len(variables) == len(term.factors) <= 2:
             return None
-        columns[min(variables), max(variables)] = columns[max(variables), min(variables)] = column
+        columns[min(variables), max(variables)] = column
+        columns[max(variables), min(variables)] = column
     return columns
 
 
 def annealed(problem: Problem, sweeps: int, rng: np.random.Generator) -> Array:
     """A random design after that many visits to each run, at a falling temperature."""
-    limits, matrix = problem.domain.trade_limits(), problem.basis.model.matrix
+    matrix = problem.basis.model.matrix
+    limits = problem.domain.trade_limits()
     assert limits is not None
     (lower, upper), rows, bounds = limits
     # Measured from the lower bounds the model spans the same surfaces, with less rounding error.
     x = tidy(problem.domain.boundary_sample(problem.free, rng) - lower)
-    known, columns = matrix(problem.existing - lower), _columns(problem)
+    known = matrix(problem.existing - lower)
+    columns = _columns(problem)
     size = matrix(upper - lower)  # no feature can be larger
-    walls = upper - lower, rows, bounds - rows @ lower
+    shifted_limits = upper - lower, rows, bounds - rows @ lower
     powers = np.geomspace(_HOT, _COLD, sweeps) * problem.n / problem.p
     # Rounding errors build up in M⁻¹, fastest while the design is still nearly singular.
-    for part in np.split(powers, [1, *range(2, sweeps, _VISITS_PER_FACTORISATION // len(x) + 1)]):
+    stretch = _VISITS_PER_FACTORISATION // len(x) + 1
+    for part in np.split(powers, [1, *range(2, sweeps, stretch)]):
         g = np.r_[known, matrix(x)]
-        inverse = np.linalg.inv((g / size).T @ (g / size) + 1e-9 * np.eye(len(size)))
+        inverse = np.linalg.inv((g / size).T @ (g / size) + _RIDGE * np.eye(len(size)))
         inverse = (inverse + inverse.T) / (2 * np.outer(size, size))
-        _anneal(x, inverse, columns, *walls, part, rng.random((len(part), len(x), 2)))
+        uniforms = rng.random((len(part), len(x), 2))
+        scratch = _scratch(x.shape[1], len(inverse))
+        _anneal(x, inverse, columns, *shifted_limits, part, uniforms, *scratch)
     return problem.domain.project(x + lower)
+
+
+def _scratch(q: int, p: int) -> list[Array]:
+    """The working arrays of `_anneal`. A kernel that makes its own takes far longer to compile."""
+    shapes = [(p,), (p,), (0, 0), (3, p), (q + 1, p), (q + 1, q + 1), (q, q), (2 * q * q, 4)]
+    return [np.empty(shape) for shape in shapes]
 
 
 @kernel
@@ -68,15 +89,22 @@ def _anneal(
     bounds: Array,
     powers: Array,
     uniforms: Array,
+    old: Array,
+    new: Array,
+    no_weight: Array,
+    update: Array,
+    solved: Array,
+    table: Array,
+    room: Array,
+    moves: Array,
 ) -> None:
     """One sweep over the runs for each power; x and M⁻¹ are updated in place."""
-    q, p = x.shape[1], len(inverse)
-    old, new, no_weight, scratch = np.empty(p), np.empty(p), np.empty((0, 0)), np.empty((3, p))
-    solved, table, room = np.empty((q + 1, p)), np.empty((q + 1, q + 1)), np.empty((q, q))
-    moves = np.empty((2 * q * q, 4))
-    for sweep, power in enumerate(powers):
+    for sweep in range(len(powers)):
+        power = powers[sweep]
         for run in range(len(x)):
-            y, (share, chance) = x[run], uniforms[sweep, run]
+            y = x[run]
+            share = uniforms[sweep, run, 0]
+            chance = uniforms[sweep, run, 1]
             _features(y, columns, old)
             _tabulate(y, old, columns, inverse, solved, table)
             _room(y, upper, rows, bounds, room)
@@ -86,8 +114,8 @@ def _anneal(
                 y[int(moves[m, 0])] += moves[m, 2]
                 y[int(moves[m, 1])] -= moves[m, 2]
                 _features(y, columns, new)
-                add_run(inverse, new, 1.0, no_weight, scratch)
-                add_run(inverse, old, -1.0, no_weight, scratch)
+                add_run(inverse, new, 1.0, no_weight, update)
+                add_run(inverse, old, -1.0, no_weight, update)
 
 
 @kernel
@@ -103,13 +131,18 @@ def _tabulate(
     y: Array, f: Array, columns: Array, inverse: Array, solved: Array, table: Array
 ) -> None:
     """KᵀM⁻¹ and KᵀM⁻¹K, where K holds the features' Jacobian and then the features f."""
-    q, p = len(y), len(f)
+    q = len(y)
+    p = len(f)
     for i in range(q + 1):
         for b in range(p):
             solved[i, b] = 0.0
         for k in range(q if i < q else p):
-            a = columns[i, k] if i < q else k
-            share = f[k] if i == q else 1.0 if k == i else y[k]
+            if i < q:
+                a = columns[i, k]
+                share = 1.0 if k == i else y[k]
+            else:
+                a = k
+                share = f[k]
             if a >= 0 and share:  # at a vertex, many amounts are on their lower bounds
                 for b in range(p):
                     solved[i, b] += share * inverse[a, b]
@@ -122,7 +155,8 @@ def _tabulate(
             for k in range(q):
                 if columns[j, k] >= 0:
                     entry += solved[i, columns[j, k]] * (y[k] if k != j else 1.0)
-            table[i, j] = table[j, i] = entry
+            table[i, j] = entry
+            table[j, i] = entry
 
 
 @kernel
@@ -153,36 +187,47 @@ def _list_moves(
     moves: Array,
 ) -> int:
     """Fill in (i, j, amount, ratio) for each trade that has a chance, whole or in part."""
-    q, count, top = len(room), 0, 1.0
-    # Most of a region is inside it, where few good runs lie, so a step inwards is discouraged.
-    leverage, least, inward = table[q, q], np.exp(-10 / power), np.exp(-q / 3 / power)
+    q = len(room)
+    leverage = table[q, q]
+    least = np.exp(_LEAST_LOG_WEIGHT / power)
+    inward = np.exp(-q / _COMPONENTS_PER_INWARD_PENALTY / power)
+    count = 0
+    top = 1.0
     for i in range(q):
         for j in range(q):
             reach = room[i, j]
-            if reach < 1e-12:
+            if reach < _NO_ROOM:
                 continue
-            a, bend, mixed, curve = columns[i, j], 0.0, 0.0, 0.0
-            if a >= 0:
-                bend, mixed, curve = -solved[q, a], solved[j, a] - solved[i, a], inverse[a, a]
-            rise, straight = table[i, q] - table[j, q], table[i, i] + table[j, j] - 2 * table[i, j]
-            # From a wall, try about half way. From within the line, try the ratio's nearest peak.
-            within, second = room[j, i] > 1e-12, 2 * bend + (1 - leverage) * straight + rise * rise
-            for t in (
-                reach,
-                rise / max(-second, 1e-300) if within else reach * (0.4 + 0.2 * share),
-            ):
-                both = leverage + t * (rise + t * bend)
-                own = 2 * both - leverage + t * t * (straight + t * (2 * mixed + t * curve))
+            # The forms d(a, b) of the run's features f, and of the trade's f₁ and f₂.
+            d01 = table[i, q] - table[j, q]
+            d11 = table[i, i] + table[j, j] - 2 * table[i, j]
+            d02 = 0.0
+            d12 = 0.0
+            d22 = 0.0
+            pair = columns[i, j]
+            if pair >= 0:
+                d02 = -solved[q, pair]
+                d12 = solved[j, pair] - solved[i, pair]
+                d22 = inverse[pair, pair]
+            within = room[j, i] > _NO_ROOM
+            if within:  # try the ratio's nearest peak
+                curvature = 2 * d02 + (1 - leverage) * d11 + d01 * d01
+                part = d01 / max(-curvature, 1e-300)
+            else:
+                part = reach * (_LEAST_PART + _PART_RANGE * share)
+            for t in (reach, part):
+                both = leverage + t * (d01 + t * d02)
+                own = 2 * both - leverage + t * t * (d11 + t * (2 * d12 + t * d22))
                 ratio = (1 - leverage) * (1 + own) + both * both
-                ratio *= 1.0 if within or t == reach else inward
+                if not within and t != reach:
+                    ratio *= inward
                 if ratio > least * top and 0 < t <= reach:
-                    moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = (
-                        i,
-                        j,
-                        t,
-                        ratio,
-                    )
-                    count, top = count + 1, max(top, ratio)
+                    moves[count, 0] = i
+                    moves[count, 1] = j
+                    moves[count, 2] = t
+                    moves[count, 3] = ratio
+                    count += 1
+                    top = max(top, ratio)
     return count
 
 

@@ -12,7 +12,9 @@ from mixlab.problem.replicates import distinct
 from mixlab.search.exchange.candidates import random_start, starting_pool
 from mixlab.search.exchange.continuous import pool_size
 
-_MOST_CANDIDATES = 10_000
+_MOST_CANDIDATES = 10_000  # with more, the budget would buy too few scans
+_RANDOM_POOLS = 3  # random points are poorer candidates than a chosen pool, so there are more
+_LEAST_FACTOR = 1 + 1e-9  # a smaller gain is rounding error
 
 
 def extreme_candidates(problem: Problem, rng: np.random.Generator) -> Array:
@@ -20,14 +22,14 @@ def extreme_candidates(problem: Problem, rng: np.random.Generator) -> Array:
 
     Random points of the boundary stand in where those are too many to list.
     """
-    domain, basis = problem.domain, problem.basis
-    listed = domain.landmarks(_MOST_CANDIDATES, up_to=2)
-    runs = domain.snap(
-        domain.boundary_sample(3 * pool_size(basis), rng) if listed is None else listed
-    )
-    if (
-        basis.rank(basis.features(runs)) < problem.p
-    ):  # a cubic needs more levels than centroids give
+    domain = problem.domain
+    basis = problem.basis
+    runs = domain.landmarks(_MOST_CANDIDATES, up_to=2)
+    if runs is None:
+        runs = domain.boundary_sample(_RANDOM_POOLS * pool_size(basis), rng)
+    runs = domain.snap(runs)
+    # A cubic needs more levels than centroids give.
+    if basis.rank(basis.features(runs)) < problem.p:
         runs = np.r_[runs, starting_pool(problem, rng)]
     return distinct(runs)
 
@@ -43,12 +45,13 @@ def fedorov_runs(
     problem: Problem, candidates: Array, scans: int, rng: np.random.Generator
 ) -> Array:
     """The best design after that many scans of all exchanges; a local optimum means a restart."""
-    features, found = problem.basis.features(candidates), []
+    features = problem.features(candidates)
+    found = []
     chosen = random_start(problem, features, rng)
     for _ in range(scans):
         g = features[chosen]
         run, candidate, factor = best_swap(safe_inverse(problem, g), g, features)
-        if factor > 1 + 1e-9:
+        if factor > _LEAST_FACTOR:
             chosen[run] = candidate
         else:
             found.append(candidates[chosen])

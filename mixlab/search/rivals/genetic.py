@@ -20,6 +20,8 @@ from mixlab.search.nsga2.scoring import Scorer
 from mixlab.search.nsga2.selection import Selection
 from mixlab.search.refine.local_search import LocalSearch
 
+_SWEEPS = 3  # times Effort.sweeps, as NSGA-II gets without seeds
+
 
 class Desirability(NamedTuple):
     """One number from (s, m) objectives, and the weights of their logarithms near m values."""
@@ -42,16 +44,19 @@ DESIRABILITIES = {
 
 def genetic_runs(problem: Problem, name: str, effort: Effort, rng: np.random.Generator) -> Array:
     """Evolve, keeping the most desirable of parents and offspring; then search the grid nearby."""
-    desirability, size = DESIRABILITIES[name], effort.population
+    desirability = DESIRABILITIES[name]
+    size = effort.population
     objectives = [read_objective(objective) for objective in desirability.objectives]
-    score, pairs = Scorer(problem, objectives, rng), Selection(1, size, rng).pairs
+    score = Scorer(problem, objectives, rng)
+    pairs = Selection(1, size, rng).pairs
     parents = initial_population(problem, size, rng)
     for rates in operator_rates(effort.generations, problem.free):
         offspring = reproduce(problem, *pairs(parents, rng), rates, rng)[:size]
         combined = np.concatenate([parents, score.promising(offspring, parents)])
         merit = desirability.of(score.next_generation(combined))
         parents = combined[np.argsort(-merit, kind="stable")[:size]]
-    if not problem.is_valid(best := parents[0]):
+    best = parents[0]
+    if not problem.is_valid(best):
         return best
     weights = desirability.weights(score(parents)[0])
-    return LocalSearch(problem, objectives, weights, best, rng).on_grid(3 * effort.sweeps)
+    return LocalSearch(problem, objectives, weights, best, rng).on_grid(_SWEEPS * effort.sweeps)

@@ -30,7 +30,18 @@ METHODS = ("GA", "GA-AW", "GA-GW", "FD", "CX", "NSGA-II", "seeded NSGA-II")
 _NOMINAL_ONLY = ("GA", "FD", "CX")
 # Work units for a problem of size 100,000; the yardstick's time grows more slowly than the size.
 _BUDGETS = {"quick": 1_100, "default": 9_000, "thorough": 90_000}
+_REFERENCE_SIZE = 100_000
 _GROWTH = 0.5
+# Prices in work units: a fixed part for each step, and a part for each multiplication in it.
+_SCAN_PRICE = 0.07
+_SCAN_RATE = 1.1e-7
+_VISIT_PRICE = 0.14
+_VISIT_RATE = 2e-7
+_GENERATION_PRICE = 1.1
+_DESIGN_PRICE = 0.01
+_DESIGN_RATE = 2.2e-7
+_DOSING_FACTOR = 2.4  # on the price of a generation that needs R-D10
+_LEAST_STEPS = 2  # passes or generations, however dear they are
 
 
 def checked_request(
@@ -66,42 +77,53 @@ def search(
         return robust_designs(
             f, n, request.seed, effort=effort, seeded=seeded, existing=existing, progress=False
         )
-    problem, source = request.problem, request.rng
-    runner = _genetic if method in DESIRABILITIES else {"FD": _fedorov, "CX": _coordinate}[method]
-    x, counts = runner(request, method, effort)
+    problem = request.problem
+    if method in DESIRABILITIES:
+        x, counts = _genetic(request, method, effort)
+    elif method == "FD":
+        x, counts = _fedorov(request, effort)
+    else:
+        x, counts = _coordinate(request, effort)
     if not problem.is_valid(x):  # on a very coarse grid, rounding can merge too many runs
-        pool, start = starting_pool(problem, source), random_design(problem, source)
+        pool = starting_pool(problem, request.rng)
+        start = random_design(problem, request.rng)
         x = exchanged(problem, Determinant(problem.p), start, lambda run: pool, sweeps=1)
     design = request.design(x, request.settings(method, effort=effort, **counts))
     if method not in _NOMINAL_ONLY:
-        r_d10(f, design, k=100, rng=source)  # only for its warning, should dosing error ruin it
+        # Only for its warning, should dosing error ruin the design.
+        r_d10(f, design, k=100, rng=request.rng)
     return design
 
 
 def _affordable(problem: Problem, effort: str, price: float, least: int) -> int:
-    return max(round(_BUDGETS[effort] * (scoring_cost(problem) / 1e5) ** _GROWTH / price), least)
+    budget = _BUDGETS[effort] * (scoring_cost(problem) / _REFERENCE_SIZE) ** _GROWTH
+    return max(round(budget / price), least)
 
 
-def _fedorov(request: Request, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
-    problem, rng = request.problem, request.rng
-    candidates = extreme_candidates(problem, rng)
-    price = 0.07 + 1.1e-7 * len(candidates) * problem.p * (problem.free + problem.p)
+def _fedorov(request: Request, effort: str) -> tuple[Array, dict[str, Any]]:
+    problem = request.problem
+    candidates = extreme_candidates(problem, request.rng)
+    price = _SCAN_PRICE + _SCAN_RATE * len(candidates) * problem.p * (problem.free + problem.p)
     scans = _affordable(problem, effort, price, problem.n)
     counts = {"candidates": len(candidates), "scans": scans}
-    return fedorov_runs(problem, candidates, scans, rng), counts
+    return fedorov_runs(problem, candidates, scans, request.rng), counts
 
 
-def _coordinate(request: Request, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
+def _coordinate(request: Request, effort: str) -> tuple[Array, dict[str, Any]]:
     problem = request.problem
     tried = LEVELS_ON_A_LINE * problem.domain.line_count
-    passes = _affordable(problem, effort, problem.free * (0.14 + 2e-7 * tried * problem.p**2), 2)
+    price = problem.free * (_VISIT_PRICE + _VISIT_RATE * tried * problem.p**2)
+    passes = _affordable(problem, effort, price, _LEAST_STEPS)
     return coordinate_runs(problem, passes, request.rng), {"passes": passes}
 
 
 def _genetic(request: Request, method: str, effort: str) -> tuple[Array, dict[str, Any]]:
-    problem, budget = request.problem, effort_of(effort)
-    population, per_design = budget.population, 0.01 + 2.2e-7 * scoring_cost(problem)
-    price = (1.1 + population * per_design) * (1 if method == "GA" else 1.4)
-    generations = _affordable(problem, effort, price, 2)
-    counts = {"population": population, "generations": generations}
+    problem = request.problem
+    budget = effort_of(effort)
+    design_price = _DESIGN_PRICE + _DESIGN_RATE * scoring_cost(problem)
+    price = _GENERATION_PRICE + budget.population * design_price
+    if method not in _NOMINAL_ONLY:
+        price *= _DOSING_FACTOR
+    generations = _affordable(problem, effort, price, _LEAST_STEPS)
+    counts = {"population": budget.population, "generations": generations}
     return genetic_runs(problem, method, budget._replace(**counts), request.rng), counts
