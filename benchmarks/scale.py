@@ -31,6 +31,37 @@ f = ml.cases.glass()
 design = ml.optimal_design(f, 40, rng=seed, effort="quick")
 ml.r_d10(f, design, k=100)"""
 EVERY_KERNEL = "import runpy; runpy.run_path('../binder/compile_kernels.py')"
+# Two models of six terms, and a small search that loads the kernels.
+SIX_TERMS = """import mixlab as ml
+region = ml.Region({"a": (0.1, 0.7), "b": (0.1, 0.6), "c": (0.05, 0.5)})
+f = ml.Formulation(region, tolerance=ml.Tolerance({"a": 0.01, "b": 0.01}))
+baked = ml.Formulation(region, "linear", process={"oven": [150, 200]})
+quick = {"rng": seed, "effort": "quick"}
+small = ml.optimal_design(f, 10, **quick)
+plots = ml.optimal_design(baked, 40, blocks=10, hard_to_change=["oven"], **quick)"""
+LARGE_DESIGN = f"{SIX_TERMS}\nlarge = ml.optimal_design(f, 2000, blocks=200, **quick)"
+MANY_RUNS = {
+    "200 in 20 blocks": "ml.optimal_design(f, 200, blocks=20, **quick)",
+    "1,000 in 100 blocks": "ml.optimal_design(f, 1000, blocks=100, **quick)",
+    "2,000 in 200 blocks": "ml.optimal_design(f, 2000, blocks=200, **quick)",
+    "2,000 in 1,000 blocks": "ml.optimal_design(f, 2000, blocks=1000, **quick)",
+    "2,000 in 200 blocks, I": "ml.optimal_design(f, 2000, 'I', blocks=200, **quick)",
+    "2,000 in 200 blocks, A": "ml.optimal_design(f, 2000, 'A', blocks=200, **quick)",
+    "2,000 in 200 blocks, G": "ml.optimal_design(f, 2000, 'G', blocks=200, **quick)",
+    "2,000 in 200 blocks, default effort": "ml.optimal_design(f, 2000, rng=seed, blocks=200)",
+    "2,000 in 200 blocks, robust": (
+        "ml.robust_designs(f, 2000, blocks=200, progress=False, **quick)"
+    ),
+    "2,000 in 200 whole plots": (
+        "ml.optimal_design(baked, 2000, blocks=200, hard_to_change=['oven'], **quick)"
+    ),
+    "2,000 without blocks": "ml.optimal_design(f, 2000, **quick)",
+    "2,000 without replicates": "ml.optimal_design(f, 2000, replicates=False, **quick)",
+    "1,990 added for lack of fit": "ml.add_runs(small, lack_of_fit=1990, rng=seed)",
+    "1,960 added for lack of fit in whole plots": "ml.add_runs(plots, lack_of_fit=1960, rng=seed)",
+    "1,990 added replicates": "ml.add_runs(small, replicates=1990)",
+    "1,990 added centres": "ml.add_runs(small, centre=1990)",
+}
 
 JOBS = [
     ("`import mixlab`", "", "import mixlab"),
@@ -65,6 +96,8 @@ JOBS = [
         "ml.optimal_design(ml.cases.glass().replace(process=dict.fromkeys('xyz', (0, 1))), 96, "
         "rng=seed, blocks=12, hard_to_change=['x', 'y'])",
     ),
+    *((f"Many runs: {name}", SIX_TERMS, job) for name, job in MANY_RUNS.items()),
+    ("Many runs: `evaluate` of 2,000 in 200 blocks", LARGE_DESIGN, "ml.evaluate(f, large, seed)"),
     ("Refusal: 31 components", IMPORTS, "made_up(31)"),
     ("Refusal: 575 terms", IMPORTS, "made_up(15).replace(model='special_cubic')"),
     ("Refusal: 2,001 runs", IMPORTS, "ml.optimal_design(made_up(5), 2001)"),
