@@ -205,9 +205,15 @@ class Problem:
 
     def may_replace(self, candidates: Array, x: Array, row: int) -> Array:
         """Which candidates may take the place of a row."""
-        if self.replicates:
+        if self.replicates or not len(candidates):
             return np.ones(len(candidates), bool)
-        return self.close(candidates, np.r_[self.existing, x[:row], x[row + 1 :]]).sum(axis=1) == 0
+        others = np.concatenate([self.existing, x[:row], x[row + 1 :]])
+        # Candidates often lie close together, and then few runs are near enough to matter.
+        reach = self.separation * self.domain.spans + 1e-9
+        lower = candidates.min(axis=0) - reach
+        upper = candidates.max(axis=0) + reach
+        near = ((others >= lower) & (others <= upper)).all(axis=1)
+        return ~self.close(candidates, others[near]).any(axis=1)
 
     def repeats_a_run(self, x: Array) -> bool:
         """Whether the design breaks `replicates=False`."""

@@ -54,9 +54,9 @@ def optimal_runs(
         # The best design without replicates is the best with them, its twins moved a little apart.
         designs = _search(problem.allowing_replicates(), criterion, effort, rng, found)
         target = target_for(problem, criterion)
-        designs = [separated(problem, target, x) for x in designs[:_SEPARATED]]
-        if problem.is_valid(designs[0]):
-            return designs
+        best = separated(problem, target, designs[0])
+        if problem.is_valid(best):
+            return [best, *(separated(problem, target, x) for x in designs[1:_SEPARATED])]
     return _search(problem, criterion, effort, rng, found)
 
 
