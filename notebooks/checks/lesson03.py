@@ -34,7 +34,7 @@ def next_run(choose: Any) -> str:
         design = REGION.sample(8, rng=seed)
         wanted = "Return the blend itself: one row of candidates, with its three proportions."
         blend = read.numbers(choose(design, candidates), (3,), wanted)
-        matches = np.isclose(candidates, blend).all(axis=1)
+        matches = np.array([np.allclose(row, blend) for row in candidates])
         expect(matches.any(), "The blend must be one of the rows of candidates.")
         matrices = [COATING.model.matrix(np.r_[design, [row]]) for row in candidates]
         determinants = np.array([np.linalg.det(x.T @ x) for x in matrices])

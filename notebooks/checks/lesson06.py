@@ -10,6 +10,8 @@ import mixlab as ml
 
 from . import close, exercise, expect, read
 
+_COMPONENTS = ml.cases.concrete().region.names
+
 
 def _published() -> pd.DataFrame:
     return ml.cases.published().query("case == 'concrete'")
@@ -50,7 +52,7 @@ def _gains() -> pd.Series:
 
 @exercise(mistakes=["sand", "superplasticizer", "cement"])
 def costliest(name: Any) -> str:
-    name = read.name(name, ml.cases.concrete().region.names)
+    name = read.name(name, _COMPONENTS)
     expect(
         name == _gains().index[0],
         f"Dosing {name} exactly changes R-D10 by {_gains()[name]:+.0%}. Another does more.",

@@ -9,6 +9,8 @@ import mixlab as ml
 
 from . import close, exercise, expect, read, refusal_as_hint, rounded_down
 
+_GLASS = ml.cases.glass()
+
 
 def _published() -> pd.DataFrame:
     return ml.cases.published().query("case == 'glass'")
@@ -40,17 +42,16 @@ def split_the_lead(ratios: Any) -> str:
     return f"{d - 1:.1%} more efficiency, and {r / d - 1:.1%} more of it kept."
 
 
-@exercise(mistakes=[np.eye(8), np.full((38, 8), 1 / 8), ml.cases.glass().region.sample(38, rng=0)])
+@exercise(mistakes=[np.eye(8), np.full((38, 8), 1 / 8), _GLASS.region.sample(38, rng=0)])
 def beat_the_table(design: Any) -> str:
-    f = ml.cases.glass()
-    target = _published().query("runs == 38")["d_eff"].max()
     expect(
         not isinstance(design, ml.Front), "That is a whole front. Choose one design: front.best."
     )
-    runs = read.runs(design, f.region.names, 38, "Give 38 runs of the eight components.")
-    expect(f.region.contains(runs).all(), "Some runs are outside the region.")
+    runs = read.runs(design, _GLASS.region.names, 38, "Give 38 runs of the eight components.")
+    expect(_GLASS.region.contains(runs).all(), "Some runs are outside the region.")
     with refusal_as_hint():
-        d_eff = ml.evaluate(f, runs, k=1)["d_eff"]
+        d_eff = ml.evaluate(_GLASS, runs, k=1)["d_eff"]
+    target = _published().query("runs == 38")["d_eff"].max()
     expect(
         d_eff > target,
         f"Yours has {rounded_down(d_eff / target, 3):.1%} of the best in the table. "

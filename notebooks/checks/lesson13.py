@@ -8,6 +8,8 @@ from figures.lesson13 import paint, true_paint
 
 from . import close, exercise, expect, read
 
+_REGION = paint().region
+
 
 @exercise(mistakes=[0.69, 69, 200, 1.99])
 def percent(rise: Any) -> str:
@@ -44,13 +46,13 @@ def aicc(compute: Any) -> str:
 
 
 def _paint(*amounts: float) -> pd.Series:
-    return pd.Series(amounts, paint().region.names)
+    return pd.Series(amounts, _REGION.names)
 
 
 @exercise(mistakes=[_paint(30, 20, 10, 40), _paint(20, 10, 25, 45), _paint(10, 10, 40, 40), [1]])
 def less_pigment(recipe: Any) -> str:
-    recipe = read.recipe(recipe, paint().region.names)
-    expect(paint().region.contains(recipe), "That blend breaks a limit, or does not add up to 100.")
+    recipe = read.recipe(recipe, _REGION.names)
+    expect(_REGION.contains(recipe), "That blend breaks a limit, or does not add up to 100.")
     expect(
         recipe["pigment"] <= 18 + 1e-6, "That recipe has over 18 % pigment. Add it as a constraint."
     )

@@ -9,6 +9,7 @@ import mixlab as ml
 
 from . import close, exercise, expect, read, refusal_as_hint, rounded_down
 
+_LESSON_LAB = ml.cases.virtual_lab("lesson 16")
 _OTHER_LAB = ml.cases.virtual_lab("another lab")
 
 
@@ -50,12 +51,12 @@ def fair_gain(gain: Any) -> str:
     return "A shift of a whole day cancels in a difference within that day."
 
 
-@exercise(mistakes=[(_OTHER_LAB, _OTHER_LAB.start), (ml.cases.virtual_lab("lesson 16"), None)])
+@exercise(mistakes=[(_OTHER_LAB, _OTHER_LAB.start), (_LESSON_LAB, None)])
 def own_lab(lab: Any, recipe: Any) -> str:
     if not isinstance(lab, type(_OTHER_LAB)):
         wanted = "The first argument must be the lab that ml.cases.virtual_lab returns."
         raise read.wrong_form(lab, wanted)
-    expect(lab != ml.cases.virtual_lab("lesson 16"), "Open a lab of your own, with another text.")
+    expect(lab != _LESSON_LAB, "Open a lab of your own, with another text.")
     recipe = read.recipe(recipe, lab.formulation.region.names)
     with refusal_as_hint():
         score = lab.score(recipe)
