@@ -14,14 +14,12 @@ _MOVE = 0.05  # as a share of the way to a random run: off a saddle, but still n
 
 def variance_at(basis: Basis, inverse: Array, x: Array) -> Array:
     """The variance at each of the (m, width) runs, in units of the error variance."""
-    inverse = inverse[: basis.p, : basis.p]  # the rest belongs to blocks
     chunks = (basis.features(x[i : i + CHUNK]) for i in range(0, max(len(x), 1), CHUNK))
     return np.concatenate([quadratic_form(g, inverse) for g in chunks])
 
 
 def variance_peaks(basis: Basis, inverse: Array, starts: Array, steps: int = 100) -> Array:
     """The local maxima of the variance that lie uphill from the starts."""
-    inverse = inverse[: basis.p, : basis.p]
 
     def variance_and_gradient(x: Array) -> tuple[Array, Array]:
         g = basis.features(x)

@@ -22,12 +22,27 @@ from mixlab.search.exchange.polish import separated
 from mixlab.search.exchange.sweep import Exchange
 from mixlab.search.refine.archive import Archive, spread_choice
 
-_DRAWS, _CANDIDATES, _NEIGHBOURS = 144, 90, 16
-_LOST_RUN_POWER = 64
+# Large problems get fewer draws and candidates than these.
+_DRAWS = 144  # enough for a mean and a standard deviation
+_FEWEST_DRAWS = 32  # with fewer, a search would follow the noise
+_CANDIDATES = 90  # each is dosed in every draw, so only the most promising are tried
+_NEIGHBOURS = 16  # for each run in a sweep, which likewise are all dosed
+_REACHES = (0.5, 0.1)  # the longest step of the first and the last sweep, as shares of a range
+_STEP_SPAN = 20  # the longest step over the shortest, so that each sweep also fine-tunes
+_LEAST_LEAD = 0.01  # so that a design's weakest objective still counts a little
+
+_RATES = (0.25, 0.02)  # of the ascent, first and last: it must settle in spite of the noise
+_NEW_GRADIENT_SHARE = 0.4  # in the heading; the rest averages out the noise of earlier draws
+_REMEMBERED_STEPS = 10  # over which the gradient's usual size is averaged
+
+_LOST_RUN_POWER = 64  # close to the worst case, yet smooth enough to climb
+_WORST_GAIN = -5  # in a copy's log efficiency, so that one singular copy cannot swamp the mean
+_WORST_LOG_RATIO = -7  # a swap that leaves less of det M would spoil the updates of M⁻¹
 _MOST_OWN_RUNS = 100  # offered as candidates; offering all would cost as the square of the runs
 _LEAST_GAIN = 1e-6  # less is far below the sampling error
 # However little it counts, the planned design must stay clear of being singular.
-_GUARD = Objective("d_eff", "d_eff", None), 0.002
+_GUARD = Objective("d_eff", "d_eff", None)
+_GUARD_WEIGHT = 0.002
 
 
 def local_grid_search(
@@ -36,8 +51,9 @@ def local_grid_search(
     """Push designs from along the front further in the direction in which each already leads."""
     archive.report(0.8, "Local search")
     designs, scores = archive.shortlist(rng)
-    archive.found, archive.leaders = list(designs), []
-    lead = (scores - scores.min(axis=0)) / (np.ptp(scores, axis=0) + 1e-300) + 0.01
+    archive.found = list(designs)
+    archive.leaders = []
+    lead = (scores - scores.min(axis=0)) / (np.ptp(scores, axis=0) + 1e-300) + _LEAST_LEAD
     weightings = lead / lead.sum(axis=1, keepdims=True)
     weightings[0] = 1 / len(archive.objectives)
     chosen = spread_choice(scores, archive.finalists // 2)
@@ -60,22 +76,31 @@ class LocalSearch:
         x: Array,
         rng: np.random.Generator,
     ) -> None:
-        self.problem, self.x, self.rng = problem, x.copy(), rng
-        self.parts = [(o, w) for o, w in [*zip(objectives, weights, strict=True), _GUARD] if w]
+        self.problem = problem
+        self.x = x.copy()
+        self.rng = rng
+        self.parts: list[tuple[Objective, float]] = []
         # "lost_d" is no function of M alone, so it stands apart from the other parts.
         self.lost_run = LostRun(problem, _LOST_RUN_POWER)
-        self.lost_weight = sum(w for o, w in self.parts if o.criterion == "lost_d")
-        self.parts = [(o, w) for o, w in self.parts if o.criterion != "lost_d"]
+        self.lost_weight = 0.0
+        for objective, weight in zip(objectives, weights, strict=True):
+            if objective.criterion == "lost_d":
+                self.lost_weight += weight
+            elif weight:
+                self.parts.append((objective, weight))
+        self.parts.append((_GUARD, _GUARD_WEIGHT))
         self.size = min(allowance(problem), 1) ** 0.5
         is_noisy = any(objective.percentile is not None for objective, _ in self.parts)
-        self.k = 2 * max(int(_DRAWS / 2 * self.size), 16) if is_noisy else 0
+        pairs = max(int(_DRAWS / 2 * self.size), _FEWEST_DRAWS // 2)
+        self.k = 2 * pairs if is_noisy else 0
 
     def on_grid(self, sweeps: int) -> Array:
         """Try nearby weighable runs in each row, with ever smaller steps."""
         domain = self.problem.domain
-        for reach in np.geomspace(0.5, 0.1, sweeps):
+        for reach in np.geomspace(*_REACHES, num=sweeps):
             around = np.repeat(self.x[:, None], _NEIGHBOURS, axis=1)
-            self._try_in_each_row(domain.snap(domain.nudge(around, (reach / 20, reach), self.rng)))
+            nudged = domain.nudge(around, (reach / _STEP_SPAN, reach), self.rng)
+            self._try_in_each_row(domain.snap(nudged))
         return self.x
 
     def _try_in_each_row(self, runs: Array) -> None:
@@ -95,7 +120,7 @@ class LocalSearch:
         Each candidate is dosed once. Runs get independent errors by reading that table in an
         order of their own, shuffled anew for each pass.
         """
-        problem, k = self.problem, self.k
+        problem = self.problem
         g = problem.features(self.x)
         if problem.is_split_plot:  # a candidate is another run in each block, so no table serves
             for _ in range(passes):
@@ -109,10 +134,10 @@ class LocalSearch:
         if len(own) > _MOST_OWN_RUNS:
             own = self.rng.choice(own, _MOST_OWN_RUNS, replace=False)
         runs = np.r_[own, pool[best]]
-        errors = self._errors(k, 1)
+        errors = self._errors(self.k, 1)
         table = problem.basis.features(problem.dosed(runs, errors))
         for _ in range(passes):
-            orders = np.array([np.r_[0, 1 + self.rng.permutation(k)] for _ in self.x])
+            orders = np.array([np.r_[0, 1 + self.rng.permutation(self.k)] for _ in self.x])
             g = problem.features(problem.dosed(self.x, errors[np.argsort(orders).T, 0]))
             rows = self.rng.permutation(problem.free)
             self._sweep(g, ((row, runs, table, orders[row]) for row in rows))
@@ -120,43 +145,53 @@ class LocalSearch:
 
     def ascend(self, steps: int) -> Array:
         """Stochastic gradient ascent on all runs at once, with fresh draws at every step."""
-        problem, domain, targets = self.problem, self.problem.domain, self._targets()
-        w, project = domain.to_round(self.x), domain.projection_near(self.x)
-        heading, power = np.zeros_like(w), 0.0
-        for step, rate in enumerate(np.geomspace(0.25, 0.02, steps)):
-            x, errors = domain.from_round(w), problem.tied(self._errors(self.k // 4, problem.free))
-            made = problem.dosed(x, errors)
-            g = problem.features(made)
-            m = information(problem, g)
-            slope = np.zeros_like(m)
-            for name, target in targets.items():
-                values, slopes = target.value_and_slope(m)
-                slope += self._shares(name, values)[:, None, None] * slopes
-            gradient = 2 * problem.weighted(g) @ slope
-            if self.lost_weight:
-                gradient[:1] += self.lost_weight * self.lost_run.value_and_gradient(g[:1])[1]
-            gradient = problem.pull_back(made, gradient)
-            if problem.dosing:
-                gradient[1:] = problem.dosing.pull_back(x, errors[1:], made[1:], gradient[1:])
-            gradient = gradient.sum(axis=0) @ domain.axes
+        problem = self.problem
+        domain = problem.domain
+        targets = self._targets()
+        w = domain.to_round(self.x)
+        project = domain.projection_near(self.x)
+        heading = np.zeros_like(w)
+        usual_size = 0.0
+        for step, rate in enumerate(np.geomspace(*_RATES, num=steps), 1):
+            gradient = self._gradient(domain.from_round(w), targets) @ domain.axes
             # A nearly singular copy has a huge gradient; it must not throw the design.
             size = np.sqrt((gradient**2).sum(axis=1).mean()) + 1e-300
-            power += (size - power) / min(step + 1, 10)
-            heading += 0.4 * (gradient / max(size, power) - heading)
+            usual_size += (size - usual_size) / min(step, _REMEMBERED_STEPS)
+            heading += _NEW_GRADIENT_SHARE * (gradient / max(size, usual_size) - heading)
             w = project(w + rate * heading)
-        moved = separated(
-            problem, targets["d_eff"], problem.tied(domain.snap(domain.from_round(w)))
-        )
+        rounded = problem.tied(domain.snap(domain.from_round(w)))
+        moved = separated(problem, targets["d_eff"], rounded)
         if problem.is_valid(moved):
             self.x = moved
         return self.x
+
+    def _gradient(self, x: Array, targets: dict[str, Target]) -> Array:
+        """The weighted sum's gradient in the runs of x, from a few fresh draws."""
+        problem = self.problem
+        errors = problem.tied(self._errors(self.k // 4, problem.free))
+        made = problem.dosed(x, errors)
+        g = problem.features(made)
+        m = information(problem, g)
+        slope = np.zeros_like(m)
+        for name, target in targets.items():
+            values, slopes = target.value_and_slope(m)
+            slope += self._shares(name, values)[:, None, None] * slopes
+        gradient = 2 * problem.weighted(g) @ slope
+        if self.lost_weight:
+            _, lost_gradient = self.lost_run.value_and_gradient(g[:1])
+            gradient[:1] += self.lost_weight * lost_gradient
+        gradient = problem.pull_back(made, gradient)
+        if problem.dosing:
+            gradient[1:] = problem.dosing.pull_back(x, errors[1:], made[1:], gradient[1:])
+        return gradient.sum(axis=0)
 
     def _targets(self) -> dict[str, Target]:
         problem = self.problem
         targets: dict[str, Target] = {
             o.criterion: target_for(problem, o.criterion) for o, _ in self.parts
         }
-        if isinstance(peak := targets.get("g_eff"), MaxVariance):  # too slow for every copy
+        peak = targets.get("g_eff")
+        if isinstance(peak, MaxVariance):  # too slow for every copy
             inverse = safe_inverse(problem, problem.features(self.x))
             targets["g_eff"] = Trace(peak.value_and_weight(inverse)[1])
         return targets
@@ -185,21 +220,24 @@ class LocalSearch:
         `g` holds the copies' features. An option set is (run, blends, their copies' features, and
         which copy of the design each of those belongs to, or None for the same order).
         """
-        problem, targets, m = self.problem, self._targets(), information(self.problem, g)
+        problem = self.problem
+        targets = self._targets()
+        m = information(problem, g)
         values = {name: target.value_and_slope(m)[0] for name, target in targets.items()}
         exchange = Exchange(problem, self.x, g)
         for row, blends, features, order in options:
             swaps = exchange.swaps(row, blends, features, order)
-            total, after = np.zeros(1 + len(blends)), {}
+            total = np.zeros(1 + len(blends))  # the first is for keeping the run
+            after = {}
             for name, target in targets.items():
-                gains = np.maximum(swaps.gains(target), -5)
+                gains = np.maximum(swaps.gains(target), _WORST_GAIN)
                 after[name] = values[name][swaps.copies, None] + np.c_[np.zeros(len(gains)), gains]
                 total += (self._shares(name, after[name]) * after[name]).sum(axis=0)
             if self.lost_weight:
                 gains = self.lost_run.swap_gains(exchange.inverse[0], g[0], row, features[0])
                 total[1:] += self.lost_weight * gains
             planned = after["d_eff"][0]
-            total[(planned - planned[0]) * problem.p < -7] = -np.inf
+            total[(planned - planned[0]) * problem.p < _WORST_LOG_RATIO] = -np.inf
             best = exchange.take_best(swaps, total[1:], total[0] + _LEAST_GAIN)
             if best is not None:
                 for name in targets:

@@ -18,8 +18,14 @@ from mixlab.search.exchange.sweep import Exchange, Swaps
 _SHORTLIST = 40  # candidates, the best by det M, whose leverages are worked out
 _LEAST_GAIN = 1e-9  # less is rounding error
 _SWEEPS = 10  # in one cooling
-_HOT, _COLD = 0.15, 0.02  # temperatures, in units of log det M
-_POWERS = 16, 64, 256, 1024
+_COOLINGS_PER_POLISH = 0.6  # of Effort.polished, since each cooling gives one design to polish
+# Temperatures, in units of log det M.
+_HOT = 0.15  # runs still leave a local optimum
+_COLD = 0.02  # they hardly do
+_LAST_ANNEALING_POWER = 8  # a sharper worst case has too many local optima for an exchange
+_POWERS = (16, 64, 256, 1024)  # of the polish; each leads to a good optimum of the next
+_POLISH_STEPS = 50  # at each power, after which the best third of the designs go on
+_GRID_SWEEPS = 3  # enough to mend the rounding
 
 
 def lost_run_designs(
@@ -31,15 +37,17 @@ def lost_run_designs(
     found: Callable[[Array], object],
 ) -> list[Array]:
     """A design from each start, the best "lost_d" first; `found` hears of each as it comes."""
-    coolings = max(round(0.6 * effort.polished * allowance(problem)), 1)
+    coolings = max(round(_COOLINGS_PER_POLISH * effort.polished * allowance(problem)), 1)
 
     def chain(job: tuple[Array, np.random.Generator]) -> Array:
-        designs, stream = [job[0]], job[1]
+        start, stream = job
+        designs = [start]
         for _ in range(coolings):
             designs.append(_annealed(problem, designs[-1], pool, stream))
         return _finished(problem, np.array(designs))
 
-    designs = in_threads(chain, list(zip(starts, rng.spawn(len(starts)), strict=True)), found)
+    jobs = list(zip(starts, rng.spawn(len(starts)), strict=True))
+    designs = in_threads(chain, jobs, found)
     return sorted(designs, key=lambda x: -_score(problem, x))
 
 
@@ -54,7 +62,8 @@ def _annealed(problem: Problem, x: Array, pool: Array, rng: np.random.Generator)
     table = None if problem.is_split_plot else problem.features(pool)
     sweeps = max(round(_SWEEPS * min(allowance(problem), 1)), 2)
     noises = np.r_[np.geomspace(_HOT, _COLD, sweeps - 1), 0] / problem.p
-    for noise, power in zip(noises, np.geomspace(1, 8, sweeps), strict=True):
+    powers = np.geomspace(1, _LAST_ANNEALING_POWER, sweeps)
+    for noise, power in zip(noises, powers, strict=True):
         target = LostRun(problem, power)
         exchange = Exchange(problem, x)
         for row in rng.permutation(len(x)):
@@ -79,16 +88,18 @@ def _shortlisted_gains(target: LostRun, exchange: Exchange, swaps: Swaps) -> tup
 
 def _finished(problem: Problem, designs: Array) -> Array:
     """The best of the designs, polished and put back on the grid."""
-    x = before = max(designs, key=lambda x: _score(problem, x))
+    before = max(designs, key=lambda x: _score(problem, x))
+    x = before.copy()
     domain = problem.domain
     if domain.listed is None:
         for power in _POWERS:
-            designs = _polished(LostRun(problem, power), designs)[: max(len(designs) // 3, 1)]
+            survivors = max(len(designs) // 3, 1)
+            designs = _polished(LostRun(problem, power), designs)[:survivors]
         x = separated(problem, Determinant(problem.p), problem.tied(domain.snap(designs[0])))
-    if not problem.is_valid(x := x.copy()):
+    if not problem.is_valid(x):
         return before
     target = LostRun(problem, _POWERS[-1])
-    for _ in range(3):
+    for _ in range(_GRID_SWEEPS):
         exchange = Exchange(problem, x)
         for row in range(len(x)):
             swaps = exchange.swaps(row, np.r_[x[[row]], domain.neighbours(x[row])])
@@ -105,5 +116,6 @@ def _polished(target: LostRun, designs: Array) -> Array:
         value, gradient = target.value_and_gradient(problem.features(x))
         return value, problem.pull_back(x, gradient)
 
-    designs = problem.domain.climb(value_and_gradient, designs, 50)
-    return designs[np.argsort(-value_and_gradient(designs)[0])]
+    designs = problem.domain.climb(value_and_gradient, designs, _POLISH_STEPS)
+    values, _ = value_and_gradient(designs)
+    return designs[np.argsort(-values)]
