@@ -213,7 +213,7 @@ class Problem:
         lower = candidates.min(axis=0) - reach
         upper = candidates.max(axis=0) + reach
         near = ((others >= lower) & (others <= upper)).all(axis=1)
-        return ~self.close(candidates, others[near]).any(axis=1)
+        return self.close(candidates, others[near]).sum(axis=1) == 0
 
     def repeats_a_run(self, x: Array) -> bool:
         """Whether the design breaks `replicates=False`."""

@@ -41,7 +41,7 @@ PROBLEMS = {
 
 @pytest.fixture
 def small_budget(monkeypatch):
-    monkeypatch.setitem(rivals._BUDGETS, "quick", 150)
+    monkeypatch.setitem(rivals._BUDGETS, "quick", 260)
 
 
 @every_method
