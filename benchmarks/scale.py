@@ -44,7 +44,6 @@ MANY_RUNS = {
     "200 in 20 blocks": "ml.optimal_design(f, 200, blocks=20, **quick)",
     "1,000 in 100 blocks": "ml.optimal_design(f, 1000, blocks=100, **quick)",
     "2,000 in 200 blocks": "ml.optimal_design(f, 2000, blocks=200, **quick)",
-    "2,000 in 1,000 blocks": "ml.optimal_design(f, 2000, blocks=1000, **quick)",
     "2,000 in 200 blocks, I": "ml.optimal_design(f, 2000, 'I', blocks=200, **quick)",
     "2,000 in 200 blocks, A": "ml.optimal_design(f, 2000, 'A', blocks=200, **quick)",
     "2,000 in 200 blocks, G": "ml.optimal_design(f, 2000, 'G', blocks=200, **quick)",

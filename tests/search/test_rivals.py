@@ -88,7 +88,7 @@ def test_existing_runs_in_blocks_are_refused():
 
 
 @every_method
-def test_process_variables(method, small_budget):
+def test_process_variables(method):
     f = formulation(
         {"a": (0, 1), "b": (0, 1)}, process={"heat": (150, 200), "pan": ["tin", "clay"]}
     )
