@@ -48,7 +48,7 @@ def coverage(f: ml.Formulation, runs: pd.DataFrame, ratio: float, count: int) ->
         terms.append(covers(fit.coefficients, *fit.inference(units)))
         ignored.append(covers(plain.coefficients, *plain.inference(units)))
         misses = matrix @ fit.coefficients - (1 + ratio) ** 0.5 * rng.normal(size=len(runs))
-        new.append(covers(misses, *fit.inference(matrix, new_run=True)))
+        new.append(covers(misses, *fit.inference(matrix, new_runs=True)))
     covered, whole = 100 * np.mean(terms, axis=0), f.model.terms.index("oven^2")
     figures = [covered[whole], 100 * np.mean(new), 100 * np.mean(ignored, axis=0)[whole]]
     return [f"{covered.min():.1f} to {covered.max():.1f}", *(f"{x:.1f}" for x in figures)]

@@ -39,7 +39,8 @@ def measure(path: Path) -> Cost:
     client = NotebookClient(notebook, kernel_name="python3", timeout=600)
 
     def numbers(source: str) -> list[float]:
-        notebook.cells.append(cell := nbformat.v4.new_code_cell(source))
+        cell = nbformat.v4.new_code_cell(source)
+        notebook.cells.append(cell)
         client.execute_cell(cell, len(notebook.cells) - 1)
         return [float(word) for word in cell.outputs[-1].text.split()]
 

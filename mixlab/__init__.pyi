@@ -2,6 +2,7 @@ from . import cases as cases
 from . import classical as classical
 from . import plots as plots
 from . import study as study
+from . import textbook as textbook
 from . import widgets as widgets
 from .common.errors import MixlabWarning as MixlabWarning
 from .design.design import Design as Design

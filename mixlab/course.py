@@ -41,7 +41,8 @@ def copy_course(folder: Path) -> Copy:
 
     done = Copy()
     for name in names:
-        target, content = folder / name, (SOURCE / name).read_bytes()
+        target = folder / name
+        content = (SOURCE / name).read_bytes()
         target.parent.mkdir(parents=True, exist_ok=True)
         if _create(target, content):
             done.copied.append(name)

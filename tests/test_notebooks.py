@@ -64,6 +64,19 @@ def test_links_lead_somewhere(path):
     assert [target for target in targets if ".." in target] == [], "A copy has only notebooks/."
 
 
+def test_the_course_uses_only_public_names():
+    sources = {path: "\n".join(cell.source for cell in cells(path, "code")) for path in NOTEBOOKS}
+    for folder in "figures", "checks", "data":
+        sources |= {path: path.read_text("utf-8") for path in COURSE.glob(f"{folder}/*.py")}
+    page = (COURSE.parent / "docs" / "api.md").read_text("utf-8")
+    for path, source in sources.items():
+        assert set(re.findall(r"(?:from|import) mixlab\.(\w+)", source)) <= {"course"}, path
+        for name in re.findall(r"\bml\.((?:plots\.|study\.|cases\.|widgets\.)?\w+)", source):
+            assert re.search(rf"`{re.escape(name)}\b", page), (path, name)
+        private = r"\.(?:domain|polytope|units|dosing|coded|predictor|analysis|blocking|hull)\."
+        assert not re.findall(private, source), path
+
+
 @each(LESSONS)
 def test_the_picture_comes_first(path):
     def lines(text):

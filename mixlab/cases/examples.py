@@ -131,6 +131,7 @@ def yarn() -> tuple[Formulation, pd.DataFrame]:
         (0.0, 0.0, 1.0): (16.8, 16.0),
     }
     rows = [(*blend, value) for blend, values in results.items() for value in values]
-    names, runs = ["x1", "x2", "x3"], pd.RangeIndex(1, len(rows) + 1, name="run")
+    names = ["x1", "x2", "x3"]
+    runs = pd.RangeIndex(1, len(rows) + 1, name="run")
     f = Formulation(Region(dict.fromkeys(names, (0, 1))))
     return f, pd.DataFrame(rows, runs, [*names, "elongation"])

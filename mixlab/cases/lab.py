@@ -13,11 +13,12 @@ from mixlab.common.checks import Immutable, seed_of, whole_number
 from mixlab.common.display import html_card
 from mixlab.common.limits import MAX_RUNS
 from mixlab.common.typing import Array, Blends, Seed
-from mixlab.design.blocking import block_numbers
 from mixlab.design.runs import Runs
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.blocks import block_numbers
 
-BUDGET, RUNS_A_DAY = 30, 10
+BUDGET = 30
+RUNS_A_DAY = 10
 _READ_TO = 0.01  # the balance's last digit, in percent
 
 
@@ -127,7 +128,9 @@ class VirtualLab(Immutable):
         >>> lab.run(lab.start, after=first)["day"].to_dict()
         {1: 1, 2: 1, 3: 1, 4: 2}
         """
-        f, study, seed = self.formulation, self._study, seed_of(rng)
+        f = self.formulation
+        study = self._study
+        seed = seed_of(rng)
         aimed, days, used, last_day = _schedule(f, design)
         if after is not None:
             used, last_day = self._progress(after, used)
@@ -136,13 +139,15 @@ class VirtualLab(Immutable):
                 f"The budget is {self.budget} runs, and you have used {used}. There is room for "
                 f"{max(self.budget - used, 0)} more, not {len(aimed)}."
             )
-        days, numbers = last_day + days, pd.RangeIndex(used + 1, used + len(aimed) + 1, name="run")
+        days = last_day + days
+        numbers = pd.RangeIndex(used + 1, used + len(aimed) + 1, name="run")
         streams = [
             Stream("run", self._text, seed, number, *(f"{amount:.6f}" for amount in blend))
             for number, blend in zip(numbers, aimed, strict=True)
         ]
-        errors = np.array([2 * stream.uniform(aimed.shape[1]) - 1 for stream in streams])
         assert f.dosing
+        quantiles = np.array([stream.uniform(aimed.shape[1]) for stream in streams])
+        errors = f.dosing.errors_at(quantiles)
         dosed = f.replace(step=_READ_TO).round(100 * f.dosing.apply(aimed / 100, errors))
         noise = study.noise * np.concatenate([stream.normal(1) for stream in streams])
         shifts = study.day_effect * Stream("days", self._text).normal(days.max())[days - 1]
@@ -199,7 +204,8 @@ class VirtualLab(Immutable):
         return VirtualLab, (self._text,)
 
     def _parts(self) -> list[Any]:
-        region, tolerance = self.formulation.region, self.formulation.tolerance
+        region = self.formulation.region
+        tolerance = self.formulation.tolerance
         assert tolerance
         table = region.bounds.assign(today=self.start, tolerance=dict(tolerance.amounts))
         limits = f"Amounts are in percent. A further limit: {region.constraints[0]}."
@@ -218,17 +224,20 @@ def _schedule(f: Formulation, design: Any) -> tuple[Array, Array, int, int]:
     if amounts.ndim > 2:
         raise ValueError(f"Give a table with a row for each run, not shape {amounts.shape}.")
     whole_number(len(amounts), f"The budget is {BUDGET}, and the number of runs", 0, MAX_RUNS)
-    made, blocks = np.zeros(len(amounts), bool), None
+    made = np.zeros(len(amounts), bool)
+    blocks = None
     if isinstance(design, Runs):
-        made, blocks = design.made, block_numbers(f, design)
+        made = design.made
+        blocks = np.array(design.blocking.numbers) if design.blocking else None
     elif isinstance(design, pd.DataFrame):
-        table = design if "block" in design else design.rename(columns={"day": "block"})
-        blocks = block_numbers(f, table)
+        heading = "block" if "block" in design else "day"
+        blocks = block_numbers(design[heading]) if heading in design else None
         if "role" in design:  # a run sheet
             made = design["role"].astype(str).str.startswith("existing").to_numpy(bool)
     if made.all():
         raise ValueError("There is no new run to make. Give at least one blend that is not made.")
-    aimed, used = _feasible(f, amounts, np.flatnonzero(~made)), int(made.sum())
+    aimed = _feasible(f, amounts, np.flatnonzero(~made))
+    used = int(made.sum())
     if blocks is None:
         return aimed, np.arange(len(aimed)) // RUNS_A_DAY + 1, used, ceil(used / RUNS_A_DAY)
     days = np.unique(blocks[~made], return_inverse=True)[1] + 1
@@ -237,12 +246,14 @@ def _schedule(f: Formulation, design: Any) -> tuple[Array, Array, int, int]:
 
 def _feasible(f: Formulation, amounts: Array, rows: Array) -> Array:
     """Those rows of the blends, if they are within the limits, give or take rounding."""
-    region, chosen = f.region, amounts[rows]
+    region = f.region
+    chosen = amounts[rows]
     try:
         return Runs(f, chosen).points
     except ValueError:  # whose advice, to widen the region, does not hold in a lab
         worst = np.linalg.norm(region.project(chosen) - chosen, axis=1).argmax()
-    blend, polytope = chosen[worst], region.polytope
+    blend = chosen[worst]
+    polytope = region.polytope
     excess = polytope.excess(blend / 100)
     fault = f'breaks the limit "{polytope.program.limits[excess.argmax()].text}"'
     if abs(blend.sum() - 100) > min(1, 100 * excess.max()):

@@ -20,7 +20,7 @@ from mixlab.problem.tolerance import Tolerance
 # The product, its response and its ingredients. The names are only a story.
 _PRODUCTS = (
     ("a wood glue", "strength", ("resin", "water", "filler", "hardener")),
-    ("a wall paint", "coverage", ("binder", "pigment", "chalk", "water")),
+    ("a facet paint", "coverage", ("binder", "pigment", "chalk", "water")),
     ("a lip balm", "glide", ("oil", "butter", "wax", "lanolin")),
     ("a pottery glaze", "gloss", ("feldspar", "silica", "whiting", "kaolin")),
     ("a fruit drink", "liking", ("apple", "mango", "orange", "carrot")),
@@ -116,7 +116,8 @@ def _hill(blends: Array, stream: Stream) -> tuple[Hill, Array]:
     rotation = q * np.sign(np.diag(r))  # the signs differ between linear algebra libraries
     axes = np.r_[whiten @ rotation, np.zeros((1, 3))]
 
-    sample, centre = np.array([stream.choice(blends) for _ in range(500)]), blends.mean(axis=0)
+    sample = np.array([stream.choice(blends) for _ in range(500)])
+    centre = blends.mean(axis=0)
     hills = [Hill(peak, axes) for peak in sample[:100]]
     starts = [_start(hill, sample) for hill in hills]
     return min(

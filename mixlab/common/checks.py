@@ -32,7 +32,8 @@ def whole_number(value: Any, what: str, least: int = 1, most: float = math.inf) 
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     if int(value) > most:
-        raise LimitError(f"{what} is {int(value):,}, which is past the limit of {most:,}.")
+        message = f"{what} is {int(value):,}, which is past the limit of {most:,}."
+        raise LimitError(message, most=most)
     return int(value)
 
 
@@ -44,7 +45,7 @@ def listed(values: Any, what: str, most: int) -> list[Any]:
         values = [values]
     items = list(islice(values, most + 1))
     if len(items) > most:
-        raise LimitError(f"{what} has more entries than the limit of {most:,}.")
+        raise LimitError(f"{what} has more entries than the limit of {most:,}.", most=most)
     return [item.item() if isinstance(item, np.generic) else item for item in items]
 
 

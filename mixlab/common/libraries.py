@@ -59,7 +59,11 @@ def library_silenced(package: str) -> Iterator[None]:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Pause the garbage collector, in which importing and compiling spend a tenth of their time."""
+    """Pause the garbage collector, in which importing and compiling spend a tenth of their time.
+
+    It also lets a figure die young. One that is alive during a collection is promoted, and every
+    few figures that sets off a full collection, which takes longer than the drawing.
+    """
     if not gc.isenabled():  # whoever paused it will start it again
         yield
         return

@@ -9,8 +9,6 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-from mixlab.common.compiling import kernel as kernel
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

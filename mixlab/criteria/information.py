@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixlab.common.runtime import kernel
+from mixlab.common.compiling import kernel
 from mixlab.common.typing import Array
 from mixlab.problem.problem import Problem
 

@@ -23,13 +23,14 @@ def r_d10(problem: Problem, x: Array, k: int, draws: Draws) -> float:
 
 def dosed_scores(problem: Problem, x: Array, criterion: str, k: int, draws: Draws) -> Array:
     """The efficiency of each of k dosed and repaired copies. Only the k scores are kept."""
-    if problem.dosing is None or not problem.free:
+    dosing = problem.dosing
+    if dosing is None or not problem.free:
         return np.full(k, efficiency(problem, x, criterion))
     scores = np.empty(k)
 
     def score_block(first: int) -> None:
-        errors = problem.tied(draws.block(first, k, x.shape))  # one error for a whole plot's oven
-        copies = problem.dosed(x, errors)
+        errors = dosing.draw_common(draws, first, k, len(x))
+        copies = dosing.apply(x, problem.tied(errors))  # one error for a whole plot's oven
         scores[first : first + len(copies)] = efficiencies(problem, copies, criterion)
 
     blocks = range(0, k, Draws.BLOCK)

@@ -73,8 +73,8 @@ class Design(Runs, Searched):
         further columns, in their own units.
     roles : list of str, optional
         Why each run is there: "model" (the default), "lack of fit", "replicate", "centre" or
-        "existing". An existing run was already made. It keeps its amounts, even outside the
-        region, and gets no dosing error.
+        "existing". An existing run was already made. It keeps its blend, even outside the region,
+        and gets no dosing error. Its amounts may be in any one unit.
     settings : dict, optional
         How the design was found.
     quality : Quality, optional
@@ -113,7 +113,8 @@ class Design(Runs, Searched):
         variance_ratio: float | None = None,
     ) -> None:
         super().__init__(f, points, roles, hard_to_change, variance_ratio)
-        if reason := self.why_singular():
+        reason = self.why_singular()
+        if reason:
             raise ValueError(f"This design {reason}.")
         self._set(quality=quality)
         self._remember(settings)
@@ -160,15 +161,16 @@ class Design(Runs, Searched):
         return build_run_sheet(self, batch, responses, rng, unit=unit)
 
     def _title(self) -> str:
-        d_eff, model = efficiency(*self.as_problem(), "d_eff"), self.formulation.model.summary()
+        d_eff = efficiency(*self.as_problem(), "d_eff")
+        model = self.formulation.model.summary()
         return f"Design: {len(self)} runs for a {model}, D-efficiency {d_eff:.5g}"
 
     def _table(self) -> pd.DataFrame:
         table = self.to_frame()
-        notes = [
-            f"repeats run {first}" if first else "" if role == "model" else role
-            for role, first in zip(self.roles, self.replicate_of, strict=True)
-        ]
+        notes = ["" if role == "model" else role for role in self.roles]
+        for row, first in enumerate(self.replicate_of):
+            if first:
+                notes[row] = f"repeats run {first}"
         if any(notes):
             table.insert(table.shape[1], "", notes)
         return table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mixlab.common.checks import generator, read_only, whole_number
 from mixlab.common.display import html_card
-from mixlab.common.errors import warn
+from mixlab.common.errors import reworded, warn
 from mixlab.common.limits import MAX_DRAWS, MAX_SAMPLES
 from mixlab.common.runtime import serial_blas
 from mixlab.common.typing import Array, Blends, Seed
@@ -19,16 +19,17 @@ from mixlab.criteria.information import inverse_of
 from mixlab.criteria.r_d10 import REPORT_DRAWS
 from mixlab.criteria.variance import variance_at
 from mixlab.design.design import Design, efficiencies_without_each
-from mixlab.design.run_checks import check_totals
 from mixlab.design.runs import Runs
 from mixlab.problem.basis import CHUNK
 from mixlab.problem.dosing import Draws
 from mixlab.problem.formulation import Formulation, require_formulation
 from mixlab.problem.notes import swamped_components, warn_if_swamped
 from mixlab.problem.problem import Problem
+from mixlab.runs.planned import check_totals
 
 CRITERIA = ("d_eff", "r_d10", "a_eff", "g_eff", "iv_eff", "mean_spv", "max_spv")
 T = TypeVar("T")
+_SAMPLES_AT_ONCE = 50 * CHUNK  # keeps memory flat, however many are asked for
 
 
 @serial_blas()
@@ -134,7 +135,8 @@ def spv(f: Formulation, design: Blends, x: Blends) -> Array:
     >>> ml.spv(f, [[1, 0], [0, 1]], [[1, 0], [0.5, 0.5]]).round(6)
     array([2., 1.])
     """
-    scorable, (amounts, z) = _scorable(f, design), f.read(x)
+    scorable = _scorable(f, design)
+    amounts, z = f.read(x)
     check_totals(f.region, amounts / f.region.total)
     where = np.concatenate([amounts / f.region.total, z], axis=-1)
     return _spv(scorable, where.reshape(-1, where.shape[-1])).reshape(where.shape[:-1])[()]
@@ -168,8 +170,10 @@ def fds(f: Formulation, design: Blends, *, samples: int = 10_000, rng: Seed = No
     >>> curve.iloc[[0, -1]].round(2).tolist()
     [1.0, 2.0]
     """
-    samples, scorable = whole_number(samples, "samples", most=MAX_SAMPLES), _scorable(f, design)
-    source, sizes = generator(rng), np.diff([*range(0, samples, 50 * CHUNK), samples])
+    samples = whole_number(samples, "samples", most=MAX_SAMPLES)
+    scorable = _scorable(f, design)
+    source = generator(rng)
+    sizes = np.diff([*range(0, samples, _SAMPLES_AT_ONCE), samples])
     values = np.concatenate([_spv(scorable, f.domain.sample(size, source)) for size in sizes])
     fractions = pd.Index(np.arange(1, samples + 1) / samples, name="fraction")
     return pd.Series(np.sort(values), fractions, name="spv")
@@ -187,15 +191,29 @@ class Robustness:
         """The 95 % bootstrap interval of `value`."""
         return robust.bootstrap_interval(self.scores, 10)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Robustness) and np.array_equal(self.scores, other.scores)
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _robustness, (self.scores,)
+
     def __float__(self) -> float:
         return self.value
 
     def __repr__(self) -> str:
-        (low, high), k = self.interval, len(self.scores)
+        low, high = self.interval
+        k = len(self.scores)
         return f"R-D10 {self.value:.5g} (95 % interval {low:.5g} to {high:.5g}, {k:,} draws)"
 
     def _repr_html_(self) -> str:
         return html_card(repr(self))
+
+
+def _robustness(scores: Array) -> Robustness:
+    return Robustness(robust.percentile_of(scores, 10), read_only(scores))
 
 
 @serial_blas()
@@ -225,13 +243,14 @@ def r_d10(f: Formulation, design: Blends, *, k: int = REPORT_DRAWS, rng: Seed = 
     47
     """
     k, draws = _draws(k, rng)
-    if (scorable := _scorable(f, design)) is None:
-        return Robustness(0.0, read_only(np.zeros(k)))
-    scores = robust.dosed_scores(*scorable, "d_eff", k, draws)
-    value = robust.percentile_of(scores, 10)
-    if not value or swamped_components(f.region, f.tolerance):  # else no warning can be due
-        warn_if_swamped(f.region, f.tolerance, "R-D10 is {}", value, efficiency(*scorable, "d_eff"))
-    return Robustness(value, read_only(scores))
+    scorable = _scorable(f, design)
+    if scorable is None:
+        return _robustness(np.zeros(k))
+    result = _robustness(robust.dosed_scores(*scorable, "d_eff", k, draws))
+    if not result.value or swamped_components(f.region, f.tolerance):  # else no warning can be due
+        nominal = efficiency(*scorable, "d_eff")
+        warn_if_swamped(f.region, f.tolerance, "R-D10 is {}", result.value, nominal)
+    return result
 
 
 @serial_blas()
@@ -284,7 +303,7 @@ def each_named(designs: Mapping[Any, Blends], check: Callable[[Any, Blends], T])
         try:
             checked[name] = check(name, design)
         except ValueError as error:
-            raise type(error)(f"In the design {name!r}: {error}") from None
+            raise reworded(error, f"In the design {name!r}: ") from None
     return checked
 
 
@@ -299,7 +318,8 @@ def _scorable(
     if isinstance(design, Design) and design.formulation == f:
         return design.as_problem()  # checked when it was made
     runs = Runs(f, design)
-    if reason := runs.why_singular():
+    reason = runs.why_singular()
+    if reason:
         warn(f"{title} is singular and scores 0. It {reason}.")
         return None
     return runs.as_problem()
@@ -327,8 +347,9 @@ def _seven(
 
 
 def _with_caveat(f: Formulation, table: Any) -> Any:
-    table.attrs["max_spv_is_lower_bound"] = bounded = not Problem.of(f, 0).basis.grid_is_complete
-    if bounded:
+    is_bound = not Problem.of(f, 0).basis.grid_is_complete
+    table.attrs["max_spv_is_lower_bound"] = is_bound
+    if is_bound:
         warn(
             "This region has too many faces to list, so max_spv is a lower bound (and g_eff an "
             "upper bound): the highest peak reached from random points of the boundary."

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixlab.common.columns import HoldsRuns
 from mixlab.common.display import html_card
+from mixlab.common.errors import counted
 from mixlab.design.design import Design, Searched
 from mixlab.problem.formulation import Formulation
 
 
-class Front(Searched, Sequence[Design]):
+class Front(Searched, HoldsRuns, Sequence[Design]):
     """A sequence of designs of which none beats another on every objective.
 
     `robust_designs` returns one, ordered by falling first objective.
@@ -50,7 +52,8 @@ class Front(Searched, Sequence[Design]):
         history: pd.DataFrame | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        designs, scores = tuple(designs), pd.DataFrame(scores, dtype=float, copy=True)
+        designs = tuple(designs)
+        scores = pd.DataFrame(scores, dtype=float, copy=True)
         if not designs or len(designs) != len(scores):
             raise ValueError("A Front needs at least one design, and a row of scores for each.")
         if any(design.formulation != designs[0].formulation for design in designs):
@@ -99,6 +102,9 @@ class Front(Searched, Sequence[Design]):
         """
         return self._scores.copy()
 
+    def as_columns(self, total: float) -> None:
+        raise ValueError("A Front holds several designs; pick one, such as front.best.")
+
     def __getitem__(self, index: Any) -> Any:
         return self._designs[index]
 
@@ -109,8 +115,8 @@ class Front(Searched, Sequence[Design]):
         return self._designs, tuple(self._scores.columns), self._scores.to_numpy().tobytes()
 
     def _title(self) -> str:
-        count = f"{len(self)} design{'s' * (len(self) > 1)} of {len(self[0])} runs"
-        cut_short = " (the search was interrupted)" * bool(self.settings.get("interrupted"))
+        count = f"{counted(len(self), 'design')} of {len(self[0])} runs"
+        cut_short = " (the search was interrupted)" if self.settings.get("interrupted") else ""
         return f"Front: {count}; the best is number {self.best_position}{cut_short}"
 
     def __repr__(self) -> str:

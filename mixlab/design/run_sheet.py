@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number, seed_of
-from mixlab.common.dust import without_dust
 from mixlab.common.errors import listing
+from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Array, Seed
 from mixlab.design.runs import Runs
 
@@ -41,7 +41,7 @@ def build_run_sheet(
     planned = design.to_frame()
     run, order, role, block, anew = (bookkeeping_heading(word, f.names) for word in BOOKKEEPING)
     scale = _batch_sizes(design, batch) / f.region.total
-    amounts = without_dust(design.points * scale[:, None])
+    amounts = to_13_digits(design.points * scale[:, None])
     headings = _amount_headings(f.region.names, unit)
     clash = set(headings) & set(f.process)
     if clash:

@@ -2,26 +2,40 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixlab.common.checks import Immutable, one_of, read_only
-from mixlab.common.dust import tidy
+from mixlab.common.checks import Immutable, listed, one_of, read_only
+from mixlab.common.columns import BLOCK
+from mixlab.common.limits import MAX_RUNS
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array, Blends
-from mixlab.design.blocking import Blocking, block_numbers, check_constant, checked_blocking
-from mixlab.design.run_checks import checked_amounts, checked_settings, runs_table, why_singular
+from mixlab.design.blocking import Blocking, check_constant, checked_blocking, hard_names
+from mixlab.design.singularity import why_singular
 from mixlab.problem.blocks import Blocks
+from mixlab.problem.dosed_runs import Plan
 from mixlab.problem.formulation import Formulation, require_formulation
 from mixlab.problem.problem import Problem
-from mixlab.problem.process import as_table
-from mixlab.problem.replicates import first_copies
+from mixlab.problem.replicates import first_copies, pure_error_df
+from mixlab.runs.blocks import blocks_of
+from mixlab.runs.labels import counted_from_one
+from mixlab.runs.made import proportions, require_divisors, scaled_to_total
+from mixlab.runs.planned import allowed_settings, feasible_amounts, runs_table
 
 ROLES = ("existing", "model", "lack of fit", "replicate", "centre")
+_DEPENDENT = 1e-9  # a singular value below this share of the largest is rounding error
 
 
-class Runs(Immutable):
+class SpareDf(NamedTuple):
+    """Degrees of freedom that are left to check a model."""
+
+    lack_of_fit: int
+    pure_error: int
+
+
+class Runs(Immutable, Plan):
     """Runs that are feasible or already made. Unlike a Design, they need not estimate the model."""
 
     formulation: Formulation
@@ -39,22 +53,29 @@ class Runs(Immutable):
         variance_ratio: float | None = None,
     ) -> None:
         require_formulation(f)
-        has_blocks = variance_ratio is not None or bool(hard_to_change)
-        if has_blocks and not isinstance(points, Runs):
-            points = as_table(points, f.names)
-        amounts, z = runs_table(f, points)
+        hard = hard_names(hard_to_change)
+        has_blocks = variance_ratio is not None or bool(hard)
+        table = f.columns(points, block=has_blocks)
+        amounts, z = runs_table(f, table)
+        earlier = points if isinstance(points, Runs) else None
         if roles is None:
-            roles = points.roles if isinstance(points, Runs) else ["model"] * len(amounts)
-        roles = tuple(one_of(role, ROLES, "A role") for role in roles)
+            roles = ["model"] * len(amounts) if earlier is None else earlier.roles
+        roles = tuple(one_of(role, ROLES, "A role") for role in listed(roles, "roles", MAX_RUNS))
         if len(roles) != len(amounts):
             raise ValueError(f"{len(roles)} roles for {len(amounts)} runs; give each run one.")
         self._set(formulation=f, roles=roles)
-        amounts, z = checked_amounts(f, amounts, self.made), checked_settings(f, z, self.made)
-        # A run as weighed is divided by its own sum.
-        totals = np.where(self.made, amounts.sum(axis=1), f.region.total)
-        self._set(points=read_only(amounts), coded=read_only(np.c_[amounts / totals[:, None], z]))
-        self._set(blocking=_blocking(f, points, has_blocks, hard_to_change, variance_ratio))
-        if blocks := self.blocks_for(f):
+        amounts, blends = _checked_blends(f, amounts, self.made)
+        z = allowed_settings(f, z, ~self.made)
+        self._set(points=read_only(amounts), coded=read_only(np.c_[blends, z]))
+        if earlier is not None and earlier.blocking:  # a Design keeps its blocks
+            has_blocks = True
+            if hard is None:
+                hard = [n for n in earlier.hard_to_change if n == "blend" or n in f.process]
+            if variance_ratio is None:
+                variance_ratio = earlier.variance_ratio
+        self._set(blocking=_blocking(f, table, hard, variance_ratio) if has_blocks else None)
+        blocks = self.blocks_for(f)
+        if blocks:
             check_constant(f, blocks, self.coded[~self.made])
 
     @property
@@ -77,7 +98,8 @@ class Runs(Immutable):
 
     def as_problem(self) -> tuple[Problem, Array]:
         """The Problem of which these runs are a solution, and that solution: the new runs."""
-        f, new = self.formulation, self.coded[~self.made]
+        f = self.formulation
+        new = self.coded[~self.made]
         return Problem.of(f, len(new), self.coded[self.made], self.blocks_for(f)), new
 
     def why_singular(self) -> str:
@@ -88,6 +110,18 @@ class Runs(Immutable):
         """For each run, the number (from 1) of the earlier run that it repeats, or None."""
         first = first_copies(self.coded, self.formulation.domain.spans)
         return tuple(None if i == run else int(i) + 1 for run, i in enumerate(first))
+
+    def spare_df(self) -> SpareDf:
+        """The degrees of freedom that the model and the blocks leave; `fit` tests within blocks."""
+        groups = first_copies(self.coded, self.formulation.domain.spans)
+        fitted = len(self.formulation.model.terms)
+        blocks = np.array(self.blocking.numbers) if self.blocking else None
+        if blocks is not None:
+            features = self.as_problem()[0].basis.full.features(self.coded)
+            indicators = np.eye(blocks.max())[blocks - 1]
+            fitted = int(np.linalg.matrix_rank(np.c_[features, indicators], rtol=_DEPENDENT))
+        pure_error = pure_error_df(groups, blocks)
+        return SpareDf(max(len(self) - fitted - pure_error, 0), pure_error)
 
     def to_frame(self) -> pd.DataFrame:
         """The runs as a table.
@@ -105,12 +139,16 @@ class Runs(Immutable):
         >>> ml.Design(f, [[1, 0], [0, 1]]).to_frame().to_dict("index")
         {1: {'a': 1.0, 'b': 0.0}, 2: {'a': 0.0, 'b': 1.0}}
         """
-        f, runs = self.formulation, pd.RangeIndex(1, len(self) + 1, name="run")
-        columns = dict(zip(f.region.names, self.points.T, strict=True))
+        return self.as_columns(self.formulation.region.total)
+
+    def as_columns(self, total: float) -> pd.DataFrame:
+        f = self.formulation
+        amounts = self.points * (total / f.region.total)
+        columns = dict(zip(f.region.names, amounts.T, strict=True))
         columns |= f.domain.process.decode(self.coded[:, f.domain.q :])
         if self.blocking:
-            columns["block"] = np.array(self.blocking.numbers)
-        return pd.DataFrame(columns, runs)
+            columns[BLOCK] = np.array(self.blocking.numbers)
+        return pd.DataFrame(columns, counted_from_one(len(self)))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -123,19 +161,26 @@ class Runs(Immutable):
         return self.formulation, self.points.tobytes(), settings, self.roles, self.blocking
 
 
+def _checked_blends(f: Formulation, amounts: Array, made: Array) -> tuple[Array, Array]:
+    """The amounts in the region's unit, and the proportions that the model sees."""
+    labels = counted_from_one(len(amounts))[made]
+    if made.any():
+        amounts[made] = scaled_to_total(f, amounts[made], labels)
+    amounts = feasible_amounts(f, amounts, ~made)
+    blends = amounts / f.region.total
+    if made.any():
+        blends[made] = proportions(f, amounts[made], labels)
+        require_divisors(f, f.model, blends[made], labels)
+    return amounts, blends
+
+
 def _blocking(
-    f: Formulation, points: Any, asked: bool, hard_to_change: Any, variance_ratio: float | None
-) -> Blocking | None:
-    """The blocks that were asked for; a Design keeps its own."""
-    if isinstance(points, Runs) and points.blocking:
-        if hard_to_change is None:
-            hard_to_change = [n for n in points.hard_to_change if n == "blend" or n in f.process]
-        variance_ratio = points.variance_ratio if variance_ratio is None else variance_ratio
-    elif not asked:
-        return None
-    if (numbers := block_numbers(f, points)) is None:
+    f: Formulation, table: Any, hard: list[str] | None, variance_ratio: float | None
+) -> Blocking:
+    numbers = blocks_of(table, f.names)
+    if numbers is None:
         raise ValueError(
             "variance_ratio and hard_to_change describe blocks, but these runs have no column "
             "'block'. Add one that gives each run's block."
         )
-    return checked_blocking(f, numbers, hard_to_change, variance_ratio)
+    return checked_blocking(f, numbers, hard or [], variance_ratio)

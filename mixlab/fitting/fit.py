@@ -11,39 +11,20 @@ from mixlab.common.checks import Immutable, finite_number, one_of
 from mixlab.common.display import Findings, html_card
 from mixlab.common.errors import warn
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.linear.aliasing import spans
-from mixlab.fitting.linear.anova import anova_table
-from mixlab.fitting.linear.box_cox import best_power
-from mixlab.fitting.linear.coefficients import SCALES, coefficient_table, component_effects
-from mixlab.fitting.linear.diagnostics import (
-    NO_BLOCK_VARIANCE,
-    NO_CONSTANT,
-    SATURATED,
-    SELECTED,
-    UNIT_MATTERS,
-    error_notes,
-    scale_notes,
-)
-from mixlab.fitting.linear.equation import formula
-from mixlab.fitting.linear.reduction import CRITERIA, eliminate
-from mixlab.fitting.linear.regression import Regression, regress
-from mixlab.fitting.maximise import Extreme, maximise, report
-from mixlab.fitting.measurements import (
-    Measurements,
-    coded_runs,
-    missing_note,
-    read_measurements,
-    require_divisors,
-    run_names,
-)
-from mixlab.fitting.replicates import settings_note
+from mixlab.fitting.analysis import Analysis
+from mixlab.fitting.best_run import extreme_run, report
+from mixlab.fitting.linear.analysis import LinearAnalysis
+from mixlab.fitting.linear.coefficients import SCALES
+from mixlab.fitting.linear.reduction import CRITERIA
+from mixlab.fitting.measurements import missing_note, read_measurements
+from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import reference_run, search_domain
-from mixlab.fitting.transforms import BoxCox
-from mixlab.fitting.weighing_error import well_outside
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.labels import run_names
+from mixlab.runs.made import coded_runs, require_divisors
+from mixlab.runs.weighing_error import well_outside
 
 _LONGEST_FORMULA = 8192  # Excel's limit
-_LEAST_SHOWN = 1e-4  # a smaller p-value is shown only as being below this
 
 
 def fit(
@@ -137,11 +118,9 @@ class Fit(Immutable):
     r2_pred: float
     rmse: float
     missing: tuple[Any, ...]
-    internal: Regression  # the arrays that plots and goals work from; not part of the public API
-    _anova: pd.DataFrame  # on the transform's working scale
-    _warnings: tuple[str, ...]
-    _steps: pd.DataFrame | None
-    _reduced_by: str
+    # Neither of these is part of the public API.
+    predictor: Predictor  # all that goals, plots and widgets need
+    analysis: Analysis
 
     def __init__(
         self,
@@ -154,37 +133,28 @@ class Fit(Immutable):
     ) -> None:
         runs = read_measurements(f, data, response, blocks, transform)
         self._set(response=response, blocks=blocks, transform=transform)
-        self._set(missing=tuple(runs.missing.tolist()), _steps=None, _reduced_by="")
-        self._solve(f, runs)
-        for message in self._warnings:
+        self._set(missing=tuple(runs.missing.tolist()))
+        self._take(LinearAnalysis(f, runs))
+        for message in self.analysis.warnings:
             warn(message)
-        if not self.internal.solution.df:
-            warn(SATURATED)
 
-    def _solve(self, f: Formulation, runs: Measurements) -> None:
-        regression = regress(f, f.model, runs)
-        solution = regression.solution
-        doubts = [regression.aliasing, *runs.doubts]
-        doubts.append(settings_note(runs.others, solution.run_residuals, runs.groups))
-        if isinstance(runs.transform, BoxCox) and not spans(f, f.model):
-            doubts.append(UNIT_MATTERS)
+    def _take(self, analysis: Analysis) -> None:
         self._set(
-            formulation=f,
-            internal=regression,
-            r2=solution.r2,
-            r2_adj=solution.r2_adj,
-            r2_pred=solution.r2_pred,
-            rmse=regression.rmse,
-            _anova=anova_table(f, solution, runs.groups),
-            _warnings=tuple(filter(None, doubts)),
+            analysis=analysis,
+            predictor=analysis.predictor,
+            formulation=analysis.predictor.formulation,
+            r2=analysis.r2,
+            r2_adj=analysis.r2_adj,
+            r2_pred=analysis.r2_pred,
+            rmse=analysis.rmse,
         )
 
     def _key(self) -> tuple[Any, ...]:
-        runs = self.internal.runs
+        runs = self.analysis.runs
         numbers = [runs.coded, runs.observed, runs.order, runs.groups]
         if runs.blocks is not None:
             numbers.append(runs.blocks)
-        dropped = () if self._steps is None else tuple(self._steps["dropped"])
+        dropped = () if self.steps is None else tuple(self.steps["dropped"])
         return (
             self.formulation,
             self.response,
@@ -193,7 +163,8 @@ class Fit(Immutable):
             (np.column_stack(numbers) + 0.0).tobytes(),  # adding 0 turns -0 into 0
             tuple(map(str, runs.labels)),
             tuple(map(str, self.missing)),
-            self._reduced_by,
+            self.analysis.kind,
+            self.analysis.reduced_by,
             dropped,
         )
 
@@ -238,7 +209,7 @@ class Fit(Immutable):
         >>> fit.coefficients_in("upper_pseudo")["estimate"].round(1).tolist()
         [-25.9, 20.7, 21.9, 76.0, 45.6, -38.4]
         """
-        return coefficient_table(self.formulation, self.internal, one_of(scale, SCALES, "scale"))
+        return self.analysis.coefficients(one_of(scale, SCALES, "scale"))
 
     def effects(self, direction: str = "cox", *, at: Blends = None) -> pd.DataFrame:
         """Each component's effect: the change in the prediction from end to end of its trace.
@@ -262,9 +233,8 @@ class Fit(Immutable):
         >>> ml.fit(*ml.cases.yarn(), "elongation").effects()["effect"].round(1).tolist()
         [1.2, -7.5, 1.1]
         """
-        f = self.formulation
         direction = one_of(direction, ("cox", "piepel"), "direction")
-        return component_effects(f, self.internal, reference_run(f, at), direction)
+        return self.analysis.effects(reference_run(self.formulation, at), direction)
 
     def equation(self, cells: Mapping[str, str] | Iterable[str] | None = None) -> str:
         """The prediction as a formula to paste into a spreadsheet.
@@ -288,9 +258,10 @@ class Fit(Immutable):
         >>> ml.fit(f.replace(model=["1", "x3"]), data.assign(y=1 + 2 * data["x3"]), "y").equation()
         '=1+2*C2'
         """
-        text = formula(self.formulation, self.internal, cells)
+        text = self.analysis.equation(cells)
         if len(text) > _LONGEST_FORMULA:
-            warn(f"This formula has {len(text):,} characters, too many for Excel. Try reduce().")
+            too_long = f"This formula has {len(text):,} characters, too many for Excel."
+            warn(too_long, "Try reduce().", argument="model")
         return text
 
     @property
@@ -308,10 +279,7 @@ class Fit(Immutable):
         >>> ml.fit(*ml.cases.yarn(), "elongation").variance_components.round(2).to_dict()
         {'block': nan, 'residual': 0.73}
         """
-        fit = self.internal.solution
-        residual = self.rmse * self.rmse
-        block = np.nan if self.blocks is None else fit.eta * residual
-        return pd.Series({"block": block, "residual": residual}, name="variance")
+        return self.analysis.variance_components()
 
     def box_cox(self) -> pd.Series:
         """The power of the response that this model fits best, by profile likelihood.
@@ -329,7 +297,7 @@ class Fit(Immutable):
         >>> bool(power["lower"] < 1 < power["upper"])
         True
         """
-        return best_power(self.formulation, self.internal)
+        return self.analysis.box_cox()
 
     def reduce(self, by: str = "aicc", *, level: float = 0.05) -> "Fit":
         """Drop the terms that the runs do not support, one at a time.
@@ -357,17 +325,9 @@ class Fit(Immutable):
         >>> ml.fit(f, data, "y").reduce().formulation.model.terms
         ('x1', 'x2', 'x3', 'x1*x2', 'x1*x3')
         """
-        f = self.formulation
-        by = one_of(by, CRITERIA, "by")
-        level = _checked_level(level, 0.05)
-        if not self.internal.solution.df and by != "aicc":
-            raise ValueError(f'With as many terms as runs there is no {CRITERIA[by]}. Use "aicc".')
-        kept, steps = eliminate(f, self.internal, by, level)
-        if not kept.all():
-            f = f.replace(model=np.array(f.model.terms)[kept].tolist())
+        smaller = self.analysis.reduced(one_of(by, CRITERIA, "by"), _checked_level(level, 0.05))
         reduced = copy(self)
-        Fit._solve(reduced, f, self.internal.runs)
-        Fit._set(reduced, _steps=steps, _reduced_by=CRITERIA[by])
+        Fit._take(reduced, smaller)
         return reduced
 
     @property
@@ -387,7 +347,8 @@ class Fit(Immutable):
         >>> fit.reduce("p", level=0.001).steps["dropped"].tolist()
         ['', 'x2*x3', 'x1*x3', 'x1*x2']
         """
-        return None if self._steps is None else self._steps.copy()
+        steps = self.analysis.steps
+        return None if steps is None else steps.copy()
 
     @property
     def anova(self) -> pd.DataFrame:
@@ -407,10 +368,7 @@ class Fit(Immutable):
         >>> fit.anova["F"][["linear blending", "higher terms"]].round(2).tolist()
         [39.53, 32.32]
         """
-        table = self._anova.copy()
-        stretch = self.internal.runs.transform.stretch
-        table[["sum_sq", "mean_sq"]] *= stretch * stretch
-        return table
+        return self.analysis.anova()
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -431,19 +389,7 @@ class Fit(Immutable):
         >>> fit.diagnostics.loc[1, ["observed", "fitted", "leverage"]].round(2).tolist()
         [11.0, 11.7, 0.5]
         """
-        fit = self.internal.solution
-        runs = self.internal.runs
-        fitted = runs.transform.back(fit.tidy(runs.values - fit.run_residuals))
-        residual = fit.run_residuals if self.transform is None else runs.observed - fitted
-        columns = {
-            "observed": runs.observed,
-            "fitted": fitted,
-            "residual": residual,
-            "studentized": fit.studentized,
-            "leverage": fit.leverage,
-            "cooks_distance": fit.cooks_distance,
-        }
-        return pd.DataFrame(columns, runs.labels.copy())
+        return self.analysis.diagnostics()
 
     def predict(self, x: Blends) -> Any:
         """The predicted response. A warning names any blend well outside the region.
@@ -465,7 +411,7 @@ class Fit(Immutable):
         >>> round(fit.predict({"x1": 50, "x2": 50, "x3": 0}), 1)
         15.3
         """
-        predicted = self.internal.predict(self._blends(x)[0])
+        predicted = self.predictor.value(self._blends(x)[0])
         return predicted if predicted.ndim else float(predicted)
 
     def intervals(self, x: Blends, *, level: float = 0.95) -> pd.DataFrame:
@@ -496,10 +442,10 @@ class Fit(Immutable):
         level = _checked_level(level, 0.95)
         runs, labels = self._blends(x)
         runs = runs.reshape(-1, runs.shape[-1])
-        fit = self.internal
-        columns = {"prediction": fit.predict(runs), "std_error": fit.std_error(runs)}
-        for name in "mean", "run":
-            lower, upper = fit.interval(runs, level, new_run=name == "run")
+        predictor = self.predictor
+        columns = {"prediction": predictor.value(runs), "std_error": predictor.std_error(runs)}
+        for name, new_runs in ("mean", 0), ("run", 1):
+            lower, upper = predictor.interval(runs, level, new_runs)
             columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
         return pd.DataFrame(columns, labels)
 
@@ -530,13 +476,9 @@ class Fit(Immutable):
         {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38}
         """
         one_of(aim, ("max", "min"), "aim (for a target, use ml.best_blend with a Goal)")
-        f = self.formulation
-        sign = 1 if aim == "max" else -1
-        if not self.internal.runs.transform.rising:
-            sign = -sign
-        domain = search_domain(f, hold)
-        x = maximise(domain, Extreme(self.internal, sign))
-        return report(f, domain, x, {self.response: self.internal})
+        domain = search_domain(self.formulation, hold)
+        x = extreme_run(self.predictor, domain, 1 if aim == "max" else -1)
+        return report(domain, x, [self.predictor])
 
     def explain(self) -> Findings:
         """What to know before trusting the fit.
@@ -557,9 +499,8 @@ class Fit(Immutable):
 
     def _notes(self) -> Iterator[str]:
         f = self.formulation
-        runs = self.internal.runs
-        solution = self.internal.solution
-        yield from self._warnings
+        runs = self.analysis.runs
+        yield from self.analysis.warnings
         if self.missing:
             yield missing_note(runs.missing, self.response)
         outside = well_outside(f, runs.coded)
@@ -568,18 +509,11 @@ class Fit(Immutable):
         dropped = f.model.dropped_note()
         if dropped:
             yield dropped
-        if not spans(f, f.model):
-            yield NO_CONSTANT
-        if self._reduced_by:
-            yield SELECTED
-        if self.blocks is not None and solution.sse and not solution.eta:
-            yield NO_BLOCK_VARIANCE
-        yield from scale_notes(self.internal)
-        yield from error_notes(self.internal, self._anova)
+        yield from self.analysis.notes()
 
     def _blends(self, x: Blends) -> tuple[Array, pd.Index]:
         f = self.formulation
-        blends, labels = coded_runs(f, x)
+        blends, labels = coded_runs(f, x, sizes=(self.analysis.runs.batch,))
         require_divisors(f, f.model, blends, labels)
         outside = well_outside(f, blends).ravel()
         if outside.any():
@@ -587,45 +521,25 @@ class Fit(Immutable):
             warn(f"Well outside the region, where the model may mislead: {which}.")
         return blends, labels
 
-    def _sections(self) -> list[Any]:
-        figures = {"R²": self.r2, "adjusted R²": self.r2_adj, "predicted R²": self.r2_pred}
-        known = [f"{name} {value:.4f}" for name, value in figures.items() if np.isfinite(value)]
-        if np.isfinite(self.rmse):
-            known.append(f"RMSE {self.rmse:.4g}")
-        runs = self.internal.runs
-        model = self.formulation.model.summary()
-        title = f"Fit of {runs.transform.label(self.response)}: {model}, {len(runs.values)} runs"
-        if runs.blocks is not None:
-            title += f" in {runs.blocks.max() + 1} blocks"
-            between = self.variance_components["block"] ** 0.5
-            known.append(f"standard deviation of blocks {between:.4g}")
-        parts = [title, ", ".join(known), _shown(self.coefficients), _shown(self.anova)]
-        if self._steps is not None:
-            steps = _shown(self._steps.set_index("dropped").rename({"": "(none)"}))
-            parts += [f"Terms dropped by {self._reduced_by}, in turn:", steps]
-        return [*parts, *self._notes()]
+    def summary_parts(self) -> list[Any]:
+        return [*self.analysis.summary_parts(), *self._notes()]
 
     def __repr__(self) -> str:
-        return "\n\n".join(p if isinstance(p, str) else p.to_string() for p in self._sections())
+        parts = self.summary_parts()
+        return "\n\n".join(part if isinstance(part, str) else part.to_string() for part in parts)
 
     def _repr_html_(self) -> str:
-        return html_card(*self._sections())
+        return html_card(*self.summary_parts())
+
+
+def as_predictor(subject: Any) -> Predictor | None:
+    """The Predictor of a Fit, or a Predictor itself. None for anything else."""
+    if isinstance(subject, Fit):
+        return subject.predictor
+    return subject if isinstance(subject, Predictor) else None
 
 
 def _checked_level(level: Any, usual: float) -> float:
     if not 0 < finite_number(level, "level") < 1:
         raise ValueError(f"level must be between 0 and 1, such as {usual}, not {level!r}.")
     return float(level)
-
-
-def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as text, with blanks where a figure does not apply."""
-    shown = table.map(lambda value: "" if np.isnan(value) else f"{value:.5g}")
-    shown["p_value"] = [_shown_p_value(p) for p in table["p_value"]]
-    return shown.rename_axis(index=None)
-
-
-def _shown_p_value(p: float) -> str:
-    if np.isnan(p):
-        return ""
-    return f"<{_LEAST_SHOWN:.4f}" if p < _LEAST_SHOWN else f"{p:.4f}"

@@ -14,11 +14,11 @@ from mixlab.fitting.linear.diagnostics import UNIT_MATTERS
 from mixlab.fitting.linear.least_squares import Test
 from mixlab.fitting.linear.regression import Regression, regress
 from mixlab.fitting.measurements import read_measurements
-from mixlab.fitting.replicates import settings_note
 from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 from mixlab.problem.terms import ORDERS, PROCESS_MODELS, QUARTIC_ORDERS
+from mixlab.runs.replicates import settings_note
 
 _NAMED = ORDERS + QUARTIC_ORDERS + PROCESS_MODELS
 _COLUMNS = ["terms", "rmse", "r2", "r2_adj", "r2_pred", "F", "p_value", "lack_of_fit_p"]

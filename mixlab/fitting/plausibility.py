@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mixlab.common.errors import Message
 from mixlab.common.typing import Array
 from mixlab.fitting.transforms import Logit, Transform
 
@@ -45,14 +46,18 @@ def impossible_note(response: str, observed: Array, scale: Transform, t: Array) 
     margin = _SEARCH_ACCURACY * observed.max()
     opening = f"The best blend's prediction of {response!r} is {predicted:.5g}, but no run was"
     if predicted < -margin:
-        return (
-            f"{opening} below 0. If it cannot be negative, the model is wrong here. "
-            'Fit it with transform="log" or "sqrt", or make a run at this blend.'
+        return Message(
+            f"{opening} below 0. If it cannot be negative, the model is wrong here. Make a run at "
+            "this blend.",
+            'Or fit it with transform="log" or "sqrt".',
+            argument="transform",
         )
     for ceiling, kind in _CEILINGS.items():
         if observed.max() <= ceiling < predicted - margin:
-            return (
-                f"{opening} above {ceiling}. If it is {kind}, the model is wrong here. "
-                f'Fit it with transform=("logit", 0, {ceiling}), or make a run at this blend.'
+            return Message(
+                f"{opening} above {ceiling}. If it is {kind}, the model is wrong here. Make a run "
+                "at this blend.",
+                f'Or fit it with transform=("logit", 0, {ceiling}).',
+                argument="transform",
             )
     return ""

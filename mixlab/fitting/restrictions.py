@@ -1,7 +1,6 @@
 """What a user holds fixed or rules out when asking for a best blend or a picture."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 from mixlab.common.checks import finite_number, unknown_name
 from mixlab.common.errors import collected_warnings
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.measurements import blend_proportions
-from mixlab.fitting.weighing_error import well_outside
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
 from mixlab.geometry.text.parsing import quote
-from mixlab.problem.domain import Domain
+from mixlab.problem.domain import Domain, with_levels
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.process import Process, Variable, as_table
+from mixlab.runs.made import coded_runs
+from mixlab.runs.weighing_error import well_outside
 
 _END_OF_RANGE = 1 + 1e-9  # coded; coding the end of a range can round to just past 1
 
@@ -63,26 +61,11 @@ def search_domain(f: Formulation, hold: Any, constraints: Sequence[str] = ()) ->
     return with_levels(domain, {j: (z,) for j, z in enumerate(held) if not np.isnan(z)})
 
 
-def with_levels(domain: Domain, levels: Mapping[int, tuple[float, ...]]) -> Domain:
-    """The domain in which the process variables of those numbers take only those coded levels."""
-    if not levels:
-        return domain
-    variables = (
-        Variable(v.name, levels=levels[j]) if j in levels else v
-        for j, v in enumerate(domain.process)
-    )
-    domain = copy(domain)
-    domain.process = Process(tuple(variables))
-    domain.axes = domain.axes * np.r_[np.ones(domain.q), ~domain.process.discrete][:, None]
-    return domain
-
-
 def split_settings(f: Formulation, at: Blends) -> tuple[Blends, Array]:
     """What `at` says of the blend, or None; and its coded settings, with NaN for any left out."""
-    if f.process and at is not None and not hasattr(at, "keys"):
-        at = at if np.shape(at)[-1:] == (len(f.region.names),) else as_table(at, f.names)
-    if not f.process or not hasattr(at, "keys"):
+    if at is None or not f.process:
         return at, held_settings(f, {})
+    at = f.columns(at, blends_alone=True)
     blend = {name: amount for name, amount in at.items() if name not in f.process}
     return blend or None, held_settings(f, at)
 
@@ -96,14 +79,9 @@ def reference_run(f: Formulation, at: Blends) -> Array:
         raise ValueError(
             f"In at, {unknown_name(next(iter(blend)), f.region.names, list(f.process))}"
         )
-    x = blend_proportions(f.region, blend)[0]
+    x = coded_runs(f, blend, settings=False)[0]
     if x.size != len(f.region.names):
         raise ValueError(f"at must be one blend, not {x.size // x.shape[-1]}.")
     if well_outside(f, x).any():
         raise ValueError("The blend given as at is outside the region. Choose one inside it.")
     return np.r_[f.region.polytope.project(x.ravel()), z]
-
-
-def with_settings(blends: Array, run: Array) -> Array:
-    """The (n, q) blends, each followed by the settings of the run."""
-    return np.c_[blends, np.tile(run[blends.shape[1] :], (len(blends), 1))]

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mixlab.common.dust import tidy
 from mixlab.common.errors import listing
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.ingredient_sets import MOST_CHOICES, best_choice
 from mixlab.geometry.choices.rules import PRESENT, Count, Minimum, Rule

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.geometry.projection import HalfSpaces
 
 MAX_VERTICES = 200_000
 MAX_FACES = 200_000
-_ON_WALL = 1e-8  # in round coordinates, where the region's size is about 1
+_ON_FACET = 1e-8  # in round coordinates, where the region's size is about 1
 _PROBES = 3000
 _FAR = 1e4  # a point this far out projects onto a vertex
 _ALWAYS_LISTED = (
@@ -36,11 +36,11 @@ def in_order(points: Array) -> Array:
 class Faces:
     """The face lattice, built from the vertices upwards only as far as it is asked for.
 
-    A face is known by the set of walls that hold it, kept as the bits of an integer.
+    A face is known by the set of facets that hold it, kept as the bits of an integer.
     """
 
-    def __init__(self, walls: HalfSpaces, centre: Array, axes: Array) -> None:
-        self.walls = walls
+    def __init__(self, facets: HalfSpaces, centre: Array, axes: Array) -> None:
+        self.facets = facets
         self.centre = centre
         self.axes = axes
         self.dim = axes.shape[1]
@@ -48,14 +48,14 @@ class Faces:
         self._top: tuple[dict[int, int], Any] = ({}, None)
         self._refused = False
 
-    def _walls_at(self, w: Array) -> Array:
-        return self.walls.offsets - w @ self.walls.columns < _ON_WALL
+    def _facets_at(self, w: Array) -> Array:
+        return self.facets.offsets - w @ self.facets.columns < _ON_FACET
 
     @cached_property
     def vertex_estimate(self) -> float:
         """A quick guess, from how often random directions hit the same vertex (Chao's rule)."""
         directions = np.random.default_rng(0).normal(size=(_PROBES, self.dim))
-        hits = self._walls_at(self.walls.project(_FAR * directions))
+        hits = self._facets_at(self.facets.project(_FAR * directions))
         counts = np.unique(np.packbits(hits, axis=1), axis=0, return_counts=True)[1]
         once = (counts == 1).sum()
         twice = (counts == 2).sum()
@@ -63,27 +63,27 @@ class Faces:
 
     @cached_property
     def _corners(self) -> tuple[Array, Array]:
-        """The vertices, and which walls each lies on."""
+        """The vertices, and which facets each lies on."""
         from scipy.spatial import HalfspaceIntersection
 
         if self.dim == 0:
             return tidy(self.centre[None]), np.zeros((1, 0), bool)
         if self.dim == 1:
-            ends = self.walls.offsets / self.walls.columns[0]
+            ends = self.facets.offsets / self.facets.columns[0]
             w = np.array([[ends[ends < 0].max()], [ends[ends > 0].min()]])
         else:
             # The estimate runs low, since some vertices face few directions.
             if self.dim > _ALWAYS_LISTED and self.vertex_estimate > MAX_VERTICES / 2:
                 raise _too_many("vertices", MAX_VERTICES)
-            halfspaces = np.c_[self.walls.normals, -self.walls.offsets]
+            halfspaces = np.c_[self.facets.normals, -self.facets.offsets]
             w = HalfspaceIntersection(halfspaces, np.zeros(self.dim), False, "Qx Q12").intersections
-        walls = self._walls_at(w)
-        first = np.unique(np.packbits(walls, axis=1), axis=0, return_index=True)[1]
+        facets = self._facets_at(w)
+        first = np.unique(np.packbits(facets, axis=1), axis=0, return_index=True)[1]
         if len(first) > MAX_VERTICES:
             raise _too_many("vertices", MAX_VERTICES)
         vertices = tidy(self.centre + w[first] @ self.axes.T)
         order = in_order(vertices)
-        return vertices[order], walls[first][order]
+        return vertices[order], facets[first][order]
 
     @property
     def vertices(self) -> Array:
@@ -91,10 +91,10 @@ class Faces:
 
     @cached_property
     def _edges(self) -> list[list[int]]:
-        """For each vertex, the walls of each edge that leaves it."""
-        walls = self._corners[1]
-        masks = _bit_masks(walls)
-        incidence = walls.astype(np.float32)
+        """For each vertex, the facets of each edge that leaves it."""
+        facets = self._corners[1]
+        masks = _bit_masks(facets)
+        incidence = facets.astype(np.float32)
         edges = []
         for start in range(0, len(masks), _VERTICES_AT_ONCE):
             shared = incidence[start : start + _VERTICES_AT_ONCE] @ incidence.T >= self.dim - 1
@@ -121,7 +121,7 @@ class Faces:
         from scipy import sparse
 
         built = list(self._centroids)
-        faces, members = self._top  # walls -> one vertex; and faces × vertices
+        faces, members = self._top  # facets -> one vertex; and faces × vertices
         if not built:
             faces = {mask: i for i, mask in enumerate(_bit_masks(self._corners[1]))}
             members = sparse.eye_array(len(faces), dtype=bool, format="csr")
@@ -165,14 +165,14 @@ class Faces:
         return grid if len(grid) <= most else None
 
 
-def _bit_masks(walls: Array) -> list[int]:
-    return [int.from_bytes(row.tobytes()) for row in np.packbits(walls, axis=1)]
+def _bit_masks(facets: Array) -> list[int]:
+    return [int.from_bytes(row.tobytes()) for row in np.packbits(facets, axis=1)]
 
 
 def _covers(face: int, joins: set[int], codimension: int) -> list[int]:
     """Of the faces that contain `face`, those exactly one dimension larger."""
     joins.discard(face)
-    if face.bit_count() == codimension:  # no more walls than needed: let go of exactly one
+    if face.bit_count() == codimension:  # no more facets than needed: let go of exactly one
         return [join for join in joins if join.bit_count() == codimension - 1]
     maximal: list[int] = []
     for join in sorted(joins, key=int.bit_count, reverse=True):

@@ -5,17 +5,17 @@ import numpy as np
 from mixlab.common.compiling import in_place_kernel
 from mixlab.common.typing import Array
 
-_PARALLEL = 1e-12  # walls at a smaller angle than this never cross
+_PARALLEL = 1e-12  # facets at a smaller angle than this never cross
 
 
 def edges_of(normals: Array, offsets: Array) -> Array:
-    """A row (x, y, offset, start, end) for each wall that bounds the polygon along an edge.
+    """A row (x, y, offset, start, end) for each facet that bounds the polygon along an edge.
 
-    The wall has the unit normal (x, y). Its edge is offset (x, y) + t (-y, x), for t from start to
+    The facet has the unit normal (x, y). Its edge is offset (x, y) + t (-y, x), for t from start to
     end.
     """
     tangents = np.column_stack([-normals[:, 1], normals[:, 0]])
-    # On wall i, wall j asks that t slopes[i, j] <= room[i, j].
+    # On facet i, facet j asks that t slopes[i, j] <= room[i, j].
     slopes = tangents @ normals.T
     room = offsets - offsets[:, None] * (normals @ normals.T)
     is_parallel = np.abs(slopes) <= _PARALLEL
@@ -39,7 +39,7 @@ def project_onto_polygon(points: Array, edges: Array) -> None:
             normal_y = edges[i, 1]
             offset = edges[i, 2]
             excess = normal_x * x + normal_y * y - offset
-            if excess > 0:  # the nearest point lies on a wall that the point is beyond
+            if excess > 0:  # the nearest point lies on a facet that the point is beyond
                 foot = normal_x * y - normal_y * x
                 along = foot
                 if along < edges[i, 3]:

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixlab.common.dust import tidy
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.geometry import sampling
 from mixlab.geometry.ascent import ValueAndGradient, climb
@@ -49,9 +49,9 @@ class Polytope:
         inner = inner + np.linalg.lstsq(equalities, residual)[0]
         inner[self.pinned] = tidy(inner[self.pinned], 14)
         normals = program.rows @ self.basis
-        self.walls = ~tight & (np.linalg.norm(normals, axis=1) > _ZERO)
-        normals = normals[self.walls]
-        slack = (program.bounds - program.rows @ inner)[self.walls]
+        self.facets = ~tight & (np.linalg.norm(normals, axis=1) > _ZERO)
+        normals = normals[self.facets]
+        slack = (program.bounds - program.rows @ inner)[self.facets]
         shift, stretch = _analytic_centre(normals, slack)
         slack = slack - normals @ shift
         self.centre = inner + self.basis @ shift
@@ -81,13 +81,13 @@ class Polytope:
         z = self.true.project((x.reshape(-1, x.shape[-1]) - self.centre) @ self.basis)
         return (z @ self.basis.T + self.centre).reshape(x.shape)
 
-    def offsets_between(self, walls: HalfSpaces, lower: Array, upper: Array) -> Array:
-        """The offsets of the true or the round walls, with (..., q) tighter bounds."""
-        rows = np.flatnonzero(self.walls[: 2 * len(self.centre)])  # the bounds come first
+    def offsets_between(self, facets: HalfSpaces, lower: Array, upper: Array) -> Array:
+        """The offsets of the true or the round facets, with (..., q) tighter bounds."""
+        rows = np.flatnonzero(self.facets[: 2 * len(self.centre)])  # the bounds come first
         bounds = np.stack([-lower, upper], axis=-1).reshape(*lower.shape[:-1], 2 * len(self.centre))
-        offsets = np.tile(walls.offsets, (*lower.shape[:-1], 1))
+        offsets = np.tile(facets.offsets, (*lower.shape[:-1], 1))
         shift = bounds[..., rows] - self.program.bounds[rows]
-        offsets[..., : len(rows)] += shift / walls.lengths[: len(rows)]
+        offsets[..., : len(rows)] += shift / facets.lengths[: len(rows)]
         return offsets
 
     def project_between(self, x: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -138,7 +138,7 @@ class Polytope:
     def spanning_points(
         self, count: int, rng: np.random.Generator, groups: Sequence[Sequence[int]] = ((),)
     ) -> Array:
-        """Points of the region's plane, far beyond its walls: only its flatness shows in them.
+        """Points of the region's plane, far beyond its facets: only its flatness shows in them.
 
         There are at least `count`, and each group of components occurs together if it can.
         """
@@ -153,7 +153,7 @@ class Polytope:
         return climb(self, objective, starts, steps)
 
     def leap(self, x: Array, rng: np.random.Generator) -> Array:
-        """Each of the (m, q) blends after a random leap that leans outwards, so most hit a wall."""
+        """Each of the (m, q) blends after a random leap outwards, which mostly hits a facet."""
         w = self.to_round(x)
         size = np.exp(rng.uniform(np.log(_SHORTEST_LEAP), np.log(_LONGEST_LEAP), (len(w), 1)))
         far = w + size * (w + 2 * rng.normal(size=w.shape))
@@ -184,13 +184,13 @@ class Polytope:
 
     def chords(self, blend: Array, directions: Array) -> Array:
         """The ends, (m, 2, q), of those lines through a blend that have room to move."""
-        walls = self.true
+        facets = self.true
         directions = directions @ self.basis
         offsets = self.offsets_near(blend, true=True)
         if offsets is None:
-            offsets = walls.offsets
-        room = np.maximum(offsets - walls.normals @ ((blend - self.centre) @ self.basis), 0)
-        speed = directions @ walls.normals.T
+            offsets = facets.offsets
+        room = np.maximum(offsets - facets.normals @ ((blend - self.centre) @ self.basis), 0)
+        speed = directions @ facets.normals.T
         back, forth = (
             np.divide(room, s, out=np.full(s.shape, np.inf), where=s > _ZERO).min(axis=1)
             for s in (-speed, speed)
@@ -214,7 +214,7 @@ class Polytope:
         return np.full(x.shape[:-1], "", object)
 
     def offsets_near(self, x: Array, true: bool = False) -> Array | None:
-        """The offsets of the round or the true walls in each blend's piece; None for no change."""
+        """The offsets of the round or the true facets in each blend's piece; None for no change."""
         return None
 
     def project_near(self, x: Array, blends: Array) -> Array:

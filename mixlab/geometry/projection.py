@@ -6,12 +6,12 @@ from mixlab.common.compiling import in_place_kernel, inner_kernel
 from mixlab.common.typing import Array
 from mixlab.geometry.polygons import edges_of, project_onto_polygon
 
-_PADDING = 8  # the kernels are twice as fast on a round number of walls and coordinates
+_PADDING = 8  # the kernels are twice as fast on a round number of facets and coordinates
 _BATCH = 1024  # points whose excesses come from one matrix product, and stay in the cache
 _SPARE_PIVOTS = 3  # beyond one for each coordinate; a point that needs more is a hard one
 _ROUNDING = 4e-15  # the excess that rounding explains, relative to the numbers involved
-_LEAST_PIVOT = 0.02  # outside this and its reciprocal, the walls are nearly dependent
-_POSITION_BITS = 0xFFFF  # the low bits of a float, given up to hold a wall's number
+_LEAST_PIVOT = 0.02  # outside this and its reciprocal, the facets are nearly dependent
+_POSITION_BITS = 0xFFFF  # the low bits of a float, given up to hold a facet's number
 
 
 class HalfSpaces:
@@ -26,14 +26,14 @@ class HalfSpaces:
         more_columns = -normals.shape[1] % _PADDING
         padded = np.pad(self.normals, ((0, more_rows), (0, more_columns)))
         self._padded = padded, padded.T.copy(), np.pad(self.offsets, (0, more_rows))[None]
-        # What taking up a wall, or letting go of it, does to the excess over every wall.
+        # What taking up a facet, or letting go of it, does to the excess over every facet.
         self._effects = np.array([padded @ padded.T, -np.eye(len(padded))])
         self._edges = edges_of(self.normals, self.offsets) if normals.shape[1] == 2 else None
 
     def project(self, points: Array, offsets: Array | None = None) -> Array:
         """The nearest point of the polytope to each of the (..., d) points.
 
-        `offsets`, (..., m), give each point walls of its own. Where those leave no room, the
+        `offsets`, (..., m), give each point facets of its own. Where those leave no room, the
         answer breaks one of them.
         """
         nearest = np.array(points, dtype=float, order="C")
@@ -63,7 +63,7 @@ def _project_by_pivots(
     m = len(normals)
     dim = points.shape[1]
     pivots = np.empty((dim + _SPARE_PIVOTS, m))
-    walls = np.empty(len(pivots), np.uint64)
+    facets = np.empty(len(pivots), np.uint64)
     held = np.zeros(m, np.uint8)
     is_hard = np.empty(len(points), bool)
     for start in range(0, len(points), _BATCH):
@@ -71,7 +71,7 @@ def _project_by_pivots(
         some = points[batch]
         offsets = table if len(table) == 1 else table[batch]
         states = np.dot(some, columns[:dim])
-        _pivot(some, normals, offsets, effects, states, pivots, walls, held, is_hard[batch])
+        _pivot(some, normals, offsets, effects, states, pivots, facets, held, is_hard[batch])
     return is_hard.nonzero()[0]
 
 
@@ -83,15 +83,15 @@ def _pivot(
     effects: Array,
     states: Array,
     pivots: Array,
-    walls: Array,
+    facets: Array,
     held: Array,
     is_hard: Array,
 ) -> None:
     """Project the easy points, and mark the others. `states` starts as points @ normals.T.
 
-    A wall's `state` is the point's excess over it or, once the point is held to it, minus the force
-    that holds it. The point is the nearest when no state is positive. Until then the wall with the
-    largest state is taken up or let go.
+    A facet's `state` is the point's excess over it or, once the point is held to it, minus the
+    force that holds it. The point is the nearest when no state is positive. Until then the facet
+    with the largest state is taken up or let go.
     """
     m = len(normals)
     dim = points.shape[1]
@@ -113,37 +113,37 @@ def _pivot(
         is_nearest = False
         steps = 0
         for k in range(len(pivots)):
-            wall = np.uint64(top & _POSITION_BITS)
-            if states[row, wall] <= _ROUNDING * tolerance:
+            facet = np.uint64(top & _POSITION_BITS)
+            if states[row, facet] <= _ROUNDING * tolerance:
                 is_nearest = True
                 break
-            side = held[wall]
+            side = held[facet]
             for i in range(m):
-                pivots[k, i] = effects[side, wall, i]
+                pivots[k, i] = effects[side, facet, i]
             for earlier in range(k):
-                share = pivots[k, walls[earlier]]
+                share = pivots[k, facets[earlier]]
                 for i in range(m):
                     pivots[k, i] -= share * pivots[earlier, i]
-            length = pivots[k, wall]
+            length = pivots[k, facet]
             if length < _LEAST_PIVOT or length > 1 / _LEAST_PIVOT:
                 break
-            walls[k] = wall
-            held[wall] = not side
-            share = states[row, wall]
+            facets[k] = facet
+            held[facet] = not side
+            share = states[row, facet]
             steps += 1
             top = 0
             for i in range(m):
-                entry = (pivots[k, i] + (i == wall)) * (1 / length)
+                entry = (pivots[k, i] + (i == facet)) * (1 / length)
                 state = states[row, i] - share * entry
                 pivots[k, i] = entry
                 states[row, i] = state
                 top = max(top, _with_position(state, i))
         for k in range(steps):
-            wall = walls[k]
-            force = is_nearest * held[wall] * states[row, wall]
-            held[wall] = 0
+            facet = facets[k]
+            force = is_nearest * held[facet] * states[row, facet]
+            held[facet] = 0
             for j in range(dim):
-                points[row, j] += force * normals[wall, j]
+                points[row, j] += force * normals[facet, j]
         is_hard[row] = not is_nearest
 
 
@@ -185,7 +185,7 @@ def _change_active_sets(
     excess: Array,
     z: Array,
 ) -> None:
-    """Project each point onto the walls with its own row of offsets in `table`.
+    """Project each point onto the facets with its own row of offsets in `table`.
 
     The most violated half-space joins the active set; one whose multiplier falls to zero leaves.
     The active normals stay independent, so degenerate vertices need no special care.

@@ -10,10 +10,10 @@ import pandas as pd
 
 from mixlab.common.checks import Immutable, finite_number, generator, read_only, whole_number
 from mixlab.common.display import Findings, html_card
-from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError, warn
 from mixlab.common.libraries import settings_kept
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.choices.rules import Minimum, Rule, is_rule, read_rules
 from mixlab.geometry.choices.union import PolytopeUnion, restricted

@@ -83,9 +83,9 @@ def trace(polytope: Polytope, through: Array, component: int, origin: Array) -> 
     wanted = np.eye(len(through))[component] - spare / spare.sum()
     scale = np.where(polytope.pinned, 1, polytope.spans)
     step = np.linalg.lstsq(polytope.axes / scale[:, None], wanted / scale)[0]
-    walls = polytope.round
-    room = np.maximum(walls.offsets - walls.normals @ polytope.to_round(through), 0)
-    speed = walls.normals @ step
+    facets = polytope.round
+    room = np.maximum(facets.offsets - facets.normals @ polytope.to_round(through), 0)
+    speed = facets.normals @ step
     still = 1e-9 * np.linalg.norm(step)
     if still < 1e-15:
         return np.array([through, through])
@@ -143,15 +143,15 @@ def polygon(polytope: Polytope, through: Array, free: Sequence[int]) -> tuple[Ar
     The area is 0 unless the free components span a plane and have room to move in it.
     """
     plane = directions(polytope, free)
-    walls = polytope.round
+    facets = polytope.round
     if plane.shape[1] != 2:
         return through[None], 0.0
     anchor = polytope.to_round(through)
     anchor -= plane @ (anchor @ plane)
-    # The region lies within as many units of its analytic centre as it has walls.
-    corners = 2.0 * len(walls.offsets) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    rooms = walls.offsets - walls.normals @ anchor
-    for normal, room in zip(walls.normals @ plane, rooms, strict=True):
+    # The region lies within as many units of its analytic centre as it has facets.
+    corners = 2.0 * len(facets.offsets) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    rooms = facets.offsets - facets.normals @ anchor
+    for normal, room in zip(facets.normals @ plane, rooms, strict=True):
         gap = corners @ normal - room
         outside = gap > _THIN
         if outside.any():

@@ -1,31 +1,33 @@
 """The one place where blends enter the package as proportions, and leave it as amounts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from math import ceil, log10
-from os import PathLike
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mixlab.common.checks import Immutable
-from mixlab.common.dust import tidy
-from mixlab.common.errors import listing
+from mixlab.common.columns import as_columns, as_floats, named_columns
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry.polytope import SLACK, Polytope
 
 # An amount this close to one of its bounds, as a share of the total, is meant to be on it.
 _ON_BOUND = 1e-11
+# A short decimal has this many values in a component's range, or up to ten times as many.
+_DECIMALS_IN_A_RANGE = 200
+_DENOMINATOR = 60  # of the simple fractions: halves, thirds, quarters, fifths and sixths
+_EXACT = 1e-13  # what arithmetic alone can leave on a proportion
 
 
 class Units:
     """The components' names, their bounds as the user gave them, and the total."""
 
     def __init__(self, bounds: Mapping[str, tuple[float, float]], total: float) -> None:
-        self.names, self.bounds, self.total = tuple(bounds), tuple(bounds.values()), total
+        self.names = tuple(bounds)
+        self.bounds = tuple(bounds.values())
+        self.total = total
 
     def amounts(self, proportions: Array) -> Array:
-        """From (..., q) proportions to the user's unit, with no dust and bounds met exactly."""
+        """From (..., q) proportions to the user's unit, rounded, and with bounds met exactly."""
         return self.on_bounds(tidy(proportions * self.total, 13 - ceil(log10(self.total))))
 
     def on_bounds(self, amounts: Array) -> Array:
@@ -41,26 +43,9 @@ class Units:
 
     def array(self, x: Blends) -> Array:
         """A finite (..., q) array of amounts; labelled input is matched by name."""
-        if isinstance(x, str | PathLike):
-            raise ValueError(
-                f"Expected blends, not the text {str(x)!r}; read files with read_runs."
-            )
-        if isinstance(x, Immutable) and (source := getattr(x, "formulation", None)):
-            if not hasattr(x, "points"):
-                raise ValueError("A Front holds several designs; pick one, such as front.best.")
-            amounts = x.points * (self.total / source.region.total)  # a Design, in its own unit
-            x = dict(zip(source.region.names, amounts.T, strict=True))
-        if isinstance(x, pd.DataFrame | pd.Series | Mapping):
-            found = named_columns(x, self.names, "amounts")
-            columns = [numbers(found[name], f"The amounts of {name!r}") for name in self.names]
-            array = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        else:
-            array = numbers(x, "Blends")
-        if array.ndim == 0 or array.shape[-1] != len(self.names):
-            raise ValueError(
-                f"A blend has {len(self.names)} amounts ({listing(self.names, 30)}), "
-                f"but these have shape {array.shape}."
-            )
+        found = named_columns(as_columns(x, self.names, self.total), self.names, "amounts")
+        columns = [as_floats(found[name], f"The amounts of {name!r}") for name in self.names]
+        array = np.stack(np.broadcast_arrays(*columns), axis=-1)
         if not np.isfinite(array).all():
             row, column = np.argwhere(~np.isfinite(array.reshape(-1, len(self.names))))[0]
             raise ValueError(
@@ -69,47 +54,29 @@ class Units:
         return array
 
 
-def named_columns(table: Any, names: Sequence[str], what: str) -> dict[str, Any]:
-    """Those columns of a DataFrame, Series or dict; each must be there exactly once."""
-    labels = list(table.keys())
-    if missing := [name for name in names if name not in labels]:
-        raise ValueError(
-            f"No {what} for {listing(map(repr, missing))}. Columns are matched by name, "
-            f"and these are named {listing(map(repr, labels))}."
-        )
-    if repeated := [name for name in names if labels.count(name) > 1]:
-        raise ValueError(f"More than one column is named {repeated[0]!r}; keep one.")
-    return {name: table[name] for name in names}
-
-
-def numbers(values: Any, what: str) -> Array:
-    """The values as floats, or an error that names them as `what`."""
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{what} must be numbers, in rows of equal length: {error}.") from None
-
-
 def round_off(polytope: Polytope, total: float, x: Array, within: float = 2e-5) -> Array:
     """The (n, q) blends with 0.5 where an optimiser stopped at 0.500000002.
 
     A proportion moves, by no more than a share of its range, to a short decimal amount or to a
-    simple fraction of that range. The others make up for it, and a blend stays on its walls.
+    simple fraction of that range. The others make up for it, and a blend stays on its limits.
     """
-    lower, spans = polytope.implied[:, 0], np.where(polytope.pinned, 1, polytope.spans)
-    spacing = 10 ** np.floor(np.log10(spans * total / 200)) / total
+    lower = polytope.implied[:, 0]
+    spans = np.where(polytope.pinned, 1, polytope.spans)
+    spacing = 10 ** np.floor(np.log10(spans * total / _DECIMALS_IN_A_RANGE)) / total
     decimal = np.rint(x / spacing) * spacing
-    fraction = lower + np.rint((x - lower) / spans * 60) / 60 * spans
+    fraction = lower + np.rint((x - lower) / spans * _DENOMINATOR) / _DENOMINATOR * spans
     simple = np.where(np.abs(fraction - x) <= within * spans, fraction, decimal)
-    close, rounded = (np.abs(simple - x) <= within * spans) & ~polytope.pinned, x.copy()
-    for i in np.flatnonzero((close & (np.abs(simple - x) > 1e-14)).any(axis=1)):
+    close = (np.abs(simple - x) <= within * spans) & ~polytope.pinned
+    rounded = x.copy()
+    for i in np.flatnonzero((close & (np.abs(simple - x) > _EXACT / 10)).any(axis=1)):
         piece = polytope.piece_at(x[i])
-        walls = piece.excess(x[i]) > -SLACK
-        held = np.r_[np.ones((1, x.shape[1])), piece.program.rows[walls]]
-        blend, rest = np.where(close[i], simple[i], x[i]), ~close[i] & ~polytope.pinned
-        gap = np.r_[1, piece.program.bounds[walls]] - held @ blend
+        active = piece.excess(x[i]) > -SLACK
+        held = np.r_[np.ones((1, x.shape[1])), piece.program.rows[active]]
+        blend = np.where(close[i], simple[i], x[i])
+        rest = ~close[i] & ~polytope.pinned
+        gap = np.r_[1, piece.program.bounds[active]] - held @ blend
         blend[rest] += spans[rest] * np.linalg.lstsq(held[:, rest] * spans[rest], gap)[0]
         near = (np.abs(blend - x[i]) <= 10 * within * spans).all()
-        if near and abs(blend.sum() - 1) < 1e-13 and piece.excess(blend).max() < 1e-13:
+        if near and abs(blend.sum() - 1) < _EXACT and piece.excess(blend).max() < _EXACT:
             rounded[i] = blend
     return rounded

@@ -55,8 +55,8 @@ class Grid:
             solution = solution + np.array([round(g) for g in gap], dtype=object) @ basis
         self.base = solution.astype(float)
         self.moves = self._moves(tight)
-        self.rows = polytope.program.rows[polytope.walls] * self.step
-        self.bounds = polytope.program.bounds[polytope.walls] + _INSIDE
+        self.rows = polytope.program.rows[polytope.facets] * self.step
+        self.bounds = polytope.program.bounds[polytope.facets] + _INSIDE
         self.anchor = self._anchor()
 
     def _lattice(self, equalities: Sequence[Limit]) -> tuple[Array, Array] | None:
@@ -121,8 +121,8 @@ class Grid:
             gap = counts[rows] @ self.rows.T - (self.bounds if bounds is None else bounds[rows])
             near = np.flatnonzero((gap + pushes.max(axis=0) > 0).any(axis=0))
             change = -np.maximum(gap, 0).sum(axis=1, keepdims=True) + np.zeros(len(pushes))
-            for wall in near:
-                change += np.maximum(gap[:, wall, None] + pushes[:, wall], 0)
+            for facet in near:
+                change += np.maximum(gap[:, facet, None] + pushes[:, facet], 0)
             change[np.abs(change) < _INSIDE] = 0
             farther = 2 * ((counts[rows] - target[rows]) * self.scale) @ scaled.T + lengths
             cost = _VIOLATION_WEIGHT * change + farther

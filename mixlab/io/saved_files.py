@@ -107,11 +107,17 @@ def load(path: Source) -> Any:
 def to_json(item: Saved) -> str:
     """The text of the saved file, with a run on each line."""
     if isinstance(item, Formulation):
-        kind, f, rest = "formulation", item, {}
+        kind = "formulation"
+        f = item
+        rest = {}
     elif isinstance(item, Design):
-        kind, f, rest = "design", item.formulation, _design_record(item)
+        kind = "design"
+        f = item.formulation
+        rest = _design_record(item)
     elif isinstance(item, Front):
-        kind, f, rest = "front", item.formulation, _front_record(item)
+        kind = "front"
+        f = item.formulation
+        rest = _front_record(item)
     else:
         raise ValueError(
             f"save takes a Formulation, Design or Front and then a path, not a "
@@ -124,7 +130,8 @@ def to_json(item: Saved) -> str:
 
 
 def _formulation_record(f: Formulation) -> Record:
-    region, tolerance = f.region, f.tolerance
+    region = f.region
+    tolerance = f.tolerance
     # A list, since tools that rewrite JSON may sort an object's keys.
     components = [
         {"name": name, "lower": lower, "upper": upper}
@@ -156,14 +163,17 @@ def exact_settings(design: Design) -> list[list[Any]]:
     settings = np.empty((len(design), len(design.formulation.process)), object)
     for j, variable in enumerate(design.formulation.domain.process):
         coded = design.coded[:, design.points.shape[1] + j]
-        settings[:, j] = short = variable.decode(coded)
-        if (lossy := variable.code(short) != coded).any() and not variable.is_text:
+        short = variable.decode(coded)
+        settings[:, j] = short
+        lossy = variable.code(short) != coded
+        if lossy.any() and not variable.is_text:
             settings[lossy, j] = variable.low + (coded[lossy] + 1) * variable.half_range
     return settings.tolist()
 
 
 def _design_record(design: Design) -> Record:
-    quality, blocking = design.quality, design.blocking
+    quality = design.quality
+    blocking = design.blocking
     return {
         "points": design.points.tolist(),
         "process_settings": exact_settings(design) if design.formulation.process else None,
@@ -172,7 +182,9 @@ def _design_record(design: Design) -> Record:
             "numbers": blocking.numbers,
             "hard_to_change": blocking.hard_to_change,
             # JSON has no infinity.
-            "variance_ratio": "inf" if (ratio := blocking.variance_ratio) == math.inf else ratio,
+            "variance_ratio": "inf"
+            if math.isinf(blocking.variance_ratio)
+            else blocking.variance_ratio,
         },
         "roles": design.roles,
         "settings": dict(design.settings),
@@ -233,7 +245,8 @@ def _number(record: Any, name: str) -> float:
 
 
 def _rebuild(record: Record) -> Saved:
-    kind, version = _field(record, "kind", str), record["version"]
+    kind = _field(record, "kind", str)
+    version = record["version"]
     f = _rebuild_formulation(_field(record, "formulation", dict), version)
     if kind == "formulation":
         return f
@@ -261,8 +274,10 @@ def _rebuild_formulation(record: Record, version: int) -> Formulation:
         constraints = [in_first_syntax(text, list(bounds)) for text in constraints]
     region = Region(bounds, constraints, _number(record, "total"))
     tolerance = None
-    if part := _field(record, "tolerance", dict, optional=True):
-        amounts, relative = _field(part, "amounts", dict), _field(part, "relative", bool)
+    part = _field(record, "tolerance", dict, optional=True)
+    if part:
+        amounts = _field(part, "amounts", dict)
+        relative = _field(part, "relative", bool)
         tolerance = Tolerance(amounts, relative, _field(part, "repair", str))
     model: Any = _field(record, "model", object)
     step = _field(record, "step", dict, optional=True)
@@ -302,7 +317,8 @@ def _rebuild_design(f: Formulation, record: Record, version: int) -> Design:
         tables = [_rebuild_table({"rows": rows, "columns": list(names)}) for rows, names in parts]
         runs = pd.concat(tables, axis=1)
     quality = None
-    if part := _field(record, "quality", dict, optional=True):
+    part = _field(record, "quality", dict, optional=True)
+    if part:
         exhaustive = _field(part, "exhaustive", bool)
         quality = Quality(_number(part, "efficiency"), _number(part, "ceiling"), exhaustive)
     return Design(
@@ -316,7 +332,8 @@ def _rebuild_design(f: Formulation, record: Record, version: int) -> Design:
 
 
 def _rebuild_table(record: Record) -> pd.DataFrame:
-    rows, columns = _field(record, "rows", list), _field(record, "columns", list)
+    rows = _field(record, "rows", list)
+    columns = _field(record, "columns", list)
     if not all(isinstance(name, str | int) for name in columns):
         raise ValueError("the columns of a table should be named by text.")
     if any(not isinstance(row, list) or len(row) != len(columns) for row in rows):

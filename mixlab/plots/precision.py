@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from mixlab.common.checks import finite_number, seed_of
@@ -95,7 +96,7 @@ def variance(
 
 def _settings(f: Formulation, at: Mapping[str, Any]) -> dict[str, Any]:
     """One setting of each process variable, in its own unit."""
-    if not hasattr(at, "keys") or any(
+    if not isinstance(at, Mapping | pd.Series) or any(
         name not in f.process or np.ndim(at[name]) for name in dict(at)
     ):
         names = listing(map(repr, f.process), 12) or "this formulation has none"

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 
 from mixlab.common.checks import unknown_name
 from mixlab.common.typing import Array, Blends
+from mixlab.design.runs import Runs
 from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.region import Region
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import BLUE, GREY, REGION_FILL, RUN_STYLE, flat_axes, name_list, plain
 from mixlab.plots.triangles import Plane, plane_axes, region_axes
+from mixlab.problem.formulation import Formulation
 
 _MOST_LARGE_DOTS = 100  # more runs get small dots, and no counts
 _SAME_PLACE = 0.004  # dots closer than this share of the picture hide each other
@@ -76,15 +78,14 @@ def region(
 
 def region_and_runs(subject: Any, design: Blends) -> tuple[Region, Array]:
     """The region of a Region, Formulation or Design, and the (n, q) amounts of any runs."""
-    area = getattr(getattr(subject, "formulation", subject), "region", subject)
+    if design is None and isinstance(subject, Runs):
+        design = subject
+    f = getattr(subject, "formulation", subject)  # a design, a front, a fit or a lab has one
+    area = f.region if isinstance(f, Formulation) else f
     if not isinstance(area, Region):
         raise ValueError(f"Give a Region, Formulation or Design, not a {type(subject).__name__}.")
-    if design is None and hasattr(subject, "points"):
-        design = subject
-    f = getattr(subject, "formulation", subject)
-    if design is not None and getattr(f, "process", None):
-        with_settings = not hasattr(design, "keys") and np.shape(design)[-1:] != (len(area.names),)
-        design = f.read(design)[0] if with_settings else design
+    if design is not None and isinstance(f, Formulation):
+        design = f.columns(design, blends_alone=True)
     # The runs need not be feasible: a plot should show that.
     runs = np.empty(0) if design is None else area.units.array(design)
     return area, runs.reshape(-1, len(area.names))

@@ -9,10 +9,10 @@ from scipy.special import ndtri, stdtrit
 
 from mixlab.common.checks import one_of
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.fit import Fit
-from mixlab.fitting.linear.box_cox import RISE, profile_deviance
-from mixlab.fitting.measurements import run_names
-from mixlab.fitting.restrictions import reference_run, with_settings
+from mixlab.fitting.fit import Fit, as_predictor
+from mixlab.fitting.linear.box_cox import RISE
+from mixlab.fitting.predictor import Predictor
+from mixlab.fitting.restrictions import reference_run
 from mixlab.geometry import slices
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import (
@@ -26,7 +26,9 @@ from mixlab.plots.style import (
     plain,
 )
 from mixlab.plots.trace_lines import draw_traces
+from mixlab.problem.domain import with_settings
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.labels import run_names
 
 _UNEVEN = 20  # if the ranges differ by this factor, the shortest trace would look vertical
 _MOST_NAMED = 6
@@ -65,12 +67,12 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
     table = _checked(fit).diagnostics
     f = fit.formulation
     one_of(against, ("fitted", "order", "normal", *f.names), "against")
-    if not fit.internal.solution.df:
+    if not fit.predictor.df:
         raise ValueError("This fit has as many terms as runs, so it has no residuals to draw.")
     scaled = table["studentized"].notna().any()
     y = table["studentized" if scaled else "residual"].to_numpy()
     x, label = _abscissa(fit, against, y)
-    limit = stdtrit(fit.internal.solution.df - 1, 0.975) if scaled else np.inf
+    limit = stdtrit(fit.predictor.df - 1, 0.975) if scaled else np.inf
     far = np.abs(y) > limit
     ax = flat_axes(ax)
     if against == "normal":
@@ -121,14 +123,14 @@ def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:
     if against == "fitted":
         return fit.diagnostics["fitted"].to_numpy(), f"fitted {fit.response}"
     if against == "order":
-        return fit.internal.runs.order, "order of the runs"
+        return fit.analysis.runs.order, "order of the runs"
     if against == "normal":
         ranks = np.argsort(np.argsort(y)) + 1
         known = np.isfinite(y).sum()
         # Blom's plotting positions.
         return ndtri((ranks - 0.375) / (known + 0.25)), "normal quantile"
     j = f.names.index(against)
-    return _along(f, j, fit.internal.runs.coded[:, j]), against
+    return _along(f, j, fit.predictor.runs.coded[:, j]), against
 
 
 def _along(f: Formulation, j: int, coded: Array) -> Array:
@@ -163,7 +165,7 @@ def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
     'log likelihood, less its maximum'
     """
     best, lower, upper = _checked(fit).box_cox()
-    deviance = profile_deviance(fit.formulation, fit.internal)
+    deviance = fit.analysis.box_cox_profile()
     ax = flat_axes(ax)
     shown = [x for x in (-1, 1, best, lower, upper) if np.isfinite(x)]
     powers = np.linspace(min(shown) - np.ptp(shown) / 5, max(shown) + np.ptp(shown) / 5, 50)
@@ -211,8 +213,9 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     >>> ml.plots.traces(fit).get_legend_handles_labels()[1]
     ['x1', 'x2', 'x3']
     """
-    f = _checked(fit).formulation
-    region = fit.formulation.region
+    predictor = _predictor(fit)
+    f = predictor.formulation
+    region = f.region
     one_of(direction, ("cox", "piepel"), "direction")
     run = surface_reference(f, at)
     spans = region.polytope.spans
@@ -226,14 +229,14 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
         through,
         direction,
         lambda x, i: (x[:, i] - through[i]) / unit[i],
-        lambda x: fit.internal.predict(with_settings(x, run)),
+        lambda x: predictor.value(with_settings(x, run)),
     )
     if f.process:
         ax.set_title(plain(", ".join(settings_held(f, run).values())), fontsize="medium")
     ax.axvline(0, color=GREY, lw=0.8, zorder=1)
     change = "as a share of the component's range" if uneven else "in the component's amount"
     ax.set_xlabel(f"change {change} ({direction.title()} direction)")
-    ax.set_ylabel(plain(f"predicted {fit.response}"))
+    ax.set_ylabel(plain(f"predicted {predictor.response}"))
     return ax
 
 
@@ -278,8 +281,9 @@ def process(
     >>> ml.plots.process(fit, by="blend").get_xlabel()
     'speed'
     """
-    f = _checked(fit).formulation
-    names = list(fit.formulation.process)
+    predictor = _predictor(fit)
+    f = predictor.formulation
+    names = list(f.process)
     if not names:
         raise ValueError("This fit has no process variables. For the components, use traces.")
     variable = one_of(names[0] if variable is None else variable, names, "variable")
@@ -294,8 +298,8 @@ def process(
     for i, (label, colour) in enumerate(zip(lines, colours_for(lines), strict=True)):
         x = np.tile(lines[label], (len(z), 1))
         x[:, j] = z
-        y = fit.internal.predict(x)
-        (low, high) = fit.internal.interval(x)
+        y = predictor.value(x)
+        low, high = predictor.interval(x)
         if shown.levels:  # side by side, so that the bars do not hide each other
             across = _along(f, j, z) + 0.03 * shown.half_range * (i - (len(lines) - 1) / 2)
             ax.plot(across, y, "o--", color=colour, label=plain(label))
@@ -312,7 +316,7 @@ def process(
         legend_beside(ax)
     held = [text for name, text in settings_held(f, run).items() if name not in (variable, by)]
     ax.set_title(plain(", ".join(held)), fontsize="medium")
-    ax.set(xlabel=plain(variable), ylabel=plain(f"predicted {fit.response}"))
+    ax.set(xlabel=plain(variable), ylabel=plain(f"predicted {predictor.response}"))
     return ax
 
 
@@ -351,3 +355,7 @@ def _checked(fit: Fit) -> Fit:
     if not isinstance(fit, Fit):
         raise ValueError(f"This plot takes the result of ml.fit, not a {type(fit).__name__}.")
     return fit
+
+
+def _predictor(fit: Fit) -> Predictor:
+    return as_predictor(fit) or _checked(fit).predictor

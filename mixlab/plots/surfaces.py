@@ -17,8 +17,9 @@ from matplotlib.ticker import MaxNLocator
 from mixlab.common.checks import finite_number, unknown_name
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array, Blends
-from mixlab.fitting.fit import Fit
-from mixlab.fitting.restrictions import split_settings, with_settings
+from mixlab.fitting.fit import Fit, as_predictor
+from mixlab.fitting.predictor import Predictor
+from mixlab.fitting.restrictions import split_settings
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
 from mixlab.plots.fonts import with_fonts
@@ -26,12 +27,13 @@ from mixlab.plots.regions import cover_gap
 from mixlab.plots.responses import settings_held, surface_reference
 from mixlab.plots.style import BLUE, RED, RUN_STYLE, colours_for, flat_axes, name_list, plain
 from mixlab.plots.triangles import Plane, plane_axes
+from mixlab.problem.domain import with_settings
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.goal_surfaces import Prediction
 from mixlab.recipes.goals import (
     Goal,
     checked_goals,
-    first_fit,
+    first_predictor,
     limits_of,
     overall_desirability,
     surface_of,
@@ -51,7 +53,7 @@ _KEY_WIDTH = 20  # the letters that fit between a triangle and the edge of its f
 
 
 class _Subject(NamedTuple):
-    fit: Fit
+    fit: Predictor
     at: Callable[[Array], Array]
     label: str
     is_desirability: bool
@@ -164,7 +166,7 @@ def overlay(
     'where all goals are met'
     """
     goals = checked_goals(goals)
-    fit = first_fit(goals)
+    fit = first_predictor(goals)
     f = fit.formulation
     total = fit.formulation.region.total
     view = _view(f, components, at)
@@ -268,7 +270,7 @@ def _line(view: _View) -> Array:
     return np.linspace(view.corners[0], view.corners[-1], 400)
 
 
-def _plane(fit: Fit, view: _View, ax: Axes | None) -> Plane:
+def _plane(fit: Predictor, view: _View, ax: Axes | None) -> Plane:
     """Axes with the slice in grey, the runs that lie in it, the star, and what is held."""
     f = fit.formulation
     region = fit.formulation.region
@@ -277,7 +279,7 @@ def _plane(fit: Fit, view: _View, ax: Axes | None) -> Plane:
     plane = plane_axes(region.names, corners, view.free, ax)
     for part in view.parts:
         plane.ax.fill(*plane.place(part * region.total), fc=_UNACCEPTABLE, ec="none", zorder=0.5)
-    runs = fit.internal.runs.proportions[_in_slice(fit, view.run, view.free)]
+    runs = fit.runs.coded[_in_slice(fit, view.run, view.free), : f.domain.q]
     for blends, marker in (runs, _RUN), (view.star, _STAR):
         if len(blends):
             plane.ax.scatter(*plane.place(blends * region.total), clip_on=False, **marker)
@@ -285,9 +287,9 @@ def _plane(fit: Fit, view: _View, ax: Axes | None) -> Plane:
     return plane
 
 
-def _in_slice(fit: Fit, run: Array, free: Iterable[int]) -> Array:
+def _in_slice(fit: Predictor, run: Array, free: Iterable[int]) -> Array:
     """Which of the fit's runs have about the held amounts and settings."""
-    far = np.abs(fit.internal.runs.coded - run) > _IN_SLICE * fit.formulation.domain.spans + 1e-9
+    far = np.abs(fit.runs.coded - run) > _IN_SLICE * fit.formulation.domain.spans + 1e-9
     return ~np.delete(far, list(free), axis=1).any(axis=1)
 
 
@@ -303,14 +305,16 @@ def _list_held(ax: Any, f: Formulation, run: Array, held: list[int]) -> None:
 
 
 def _subject(subject: Any) -> _Subject:
-    if isinstance(subject, Fit):
-        return _Subject(
-            subject, Prediction(subject.internal).at, f"predicted {subject.response}", False
-        )
+    predictor = as_predictor(subject)
+    if predictor:
+        label = f"predicted {predictor.response}"
+        return _Subject(predictor, Prediction(predictor).at, label, False)
     if not isinstance(subject, Goal | Iterable) or isinstance(subject, str | pd.DataFrame):
         raise ValueError(f"Give the result of ml.fit, or goals, not a {type(subject).__name__}.")
     goals = checked_goals(subject)
-    return _Subject(first_fit(goals), partial(overall_desirability, goals), "desirability", True)
+    return _Subject(
+        first_predictor(goals), partial(overall_desirability, goals), "desirability", True
+    )
 
 
 def _held_amounts(f: Formulation, at: Blends) -> dict[str, float]:
@@ -377,13 +381,13 @@ def _curve(shown: _Subject, view: _View, ax: Axes | None) -> Axes:
     y = np.maximum(shown.at(x), 0 if shown.is_desirability else -np.inf)
     ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
     if not shown.is_desirability:
-        if fit.internal.solution.df:
-            band = fit.internal.interval(x)
+        if fit.df:
+            band = fit.interval(x)
             label = "95 % confidence interval"
             ax.fill_between(x[:, i] * region.total, *band, fc=BLUE, alpha=0.2, label=label)
-        runs = fit.internal.runs
+        runs = fit.runs
         near = _in_slice(fit, view.run, view.free)
-        amounts = runs.proportions[near, i] * region.total
+        amounts = runs.coded[near, i] * region.total
         ax.scatter(amounts, runs.observed[near], label="runs", **_RUN)
         ax.legend()
     ax.scatter(star[:, i] * region.total, np.maximum(shown.at(star), y.min()), **_STAR)

@@ -4,7 +4,7 @@ A run is a row of q proportions followed by m coded process settings. Searches a
 candidates and for moves, and know nothing of its shape.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import partial
 
@@ -14,7 +14,7 @@ from mixlab.common.typing import Array
 from mixlab.geometry.ascent import ValueAndGradient, climb
 from mixlab.geometry.polytope import Polytope
 from mixlab.geometry.weighing_grid import Grid, decimal_grid
-from mixlab.problem.process import Process
+from mixlab.problem.process import Process, Variable
 
 LEVELS_ON_A_LINE = 6
 _TRADES_PER_COMPONENT = 4
@@ -29,9 +29,12 @@ class Domain:
     def __init__(
         self, blends: Polytope, grid: Grid | None = None, process: Process | None = None
     ) -> None:
-        self.blends, self.grid, self.process = blends, grid, process or Process()
+        self.blends = blends
+        self.grid = grid
+        self.process = process or Process()
         self.q, m = len(blends.centre), len(self.process)
-        self.width, self.dim = self.q + m, blends.dim + m
+        self.width = self.q + m
+        self.dim = blends.dim + m
         self.centre = np.r_[blends.centre, np.zeros(m)]
         # A gradient times `axes` is one in round coordinates. It cannot move a listed level.
         self.axes = np.zeros((self.width, self.dim))
@@ -122,7 +125,8 @@ class Domain:
 
     def projection_near(self, x: Array) -> Callable[[Array], Array]:
         """What brings round coordinates back inside, as the runs x are moved a little."""
-        inside, d = self.blends.projection_near(x[..., : self.q]), self.blends.dim
+        inside = self.blends.projection_near(x[..., : self.q])
+        d = self.blends.dim
         end = 1 / _SETTING_SCALE
         return lambda w: self._joined(inside(w[..., :d]), w[..., d:].clip(-end, end))
 
@@ -150,9 +154,11 @@ class Domain:
 
     def nudge(self, x: Array, sizes: tuple[float, float], rng: np.random.Generator) -> Array:
         """Each run after one small random change, its size log-uniform in shares of a range."""
-        rows, process = x.reshape(-1, self.width), self.process
+        rows = x.reshape(-1, self.width)
+        process = self.process
         shares = np.exp(rng.uniform(np.log(sizes[0]), np.log(sizes[1]), len(rows)))
-        blends, z = self.blends.trade(rows[:, : self.q], shares, rng), rows[:, self.q :]
+        blends = self.blends.trade(rows[:, : self.q], shares, rng)
+        z = rows[:, self.q :]
         if process:
             z = process.project(z + 2 * shares[:, None] * rng.choice([-1, 1], z.shape))
             z = np.where(process.discrete, process.sample(len(z), rng), z)
@@ -160,7 +166,8 @@ class Domain:
 
     def around(self, run: Array, shares: Array) -> Array:
         """Runs in many directions from this one, at each of the given shares of a range."""
-        blends, blend = self.blends, run[: self.q]
+        blends = self.blends
+        blend = run[: self.q]
         trades = blends.trades_at(blend)
         directions = np.r_[trades, -trades, [blends.centre - blend]]
         reach = np.abs(directions / np.maximum(blends.spans, 1e-12)).max(axis=1, keepdims=True)
@@ -185,8 +192,11 @@ class Domain:
         A proportion cannot change alone. It grows at the expense of all others, in their present
         ratios (Cox's direction), or of one other, which lets a run slide along a bound.
         """
-        blends, blend, inner = self.blends, run[: self.q], LEVELS_ON_A_LINE - 2
-        lower, units = blends.implied[:, 0], np.eye(self.q)[~blends.pinned]
+        blends = self.blends
+        blend = run[: self.q]
+        inner = LEVELS_ON_A_LINE - 2
+        lower = blends.implied[:, 0]
+        units = np.eye(self.q)[~blends.pinned]
         # Ratios are kept in pseudo-components, so a component at its lower bound stays there.
         cox = lower + (1 - lower.sum()) * units - blend
         trades = rng.permutation(blends.trades_at(blend))[: _TRADES_PER_COMPONENT * len(cox)]
@@ -202,7 +212,8 @@ class Domain:
 
         None unless the domain is one polytope, in which every free component can be traded.
         """
-        blends, first = self.blends, 2 * self.q
+        blends = self.blends
+        first = 2 * self.q
         if type(blends) is not Polytope or self.process or self.listed is not None:
             return None
         if blends.dim < (~blends.pinned).sum() - 1:
@@ -265,3 +276,22 @@ class CandidateList(Domain):
 def crossed(first: Array, second: Array) -> Array:
     """Every row of the first array, followed by every row of the second."""
     return np.c_[np.repeat(first, len(second), axis=0), np.tile(second, (len(first), 1))]
+
+
+def with_levels(domain: Domain, levels: Mapping[int, tuple[float, ...]]) -> Domain:
+    """The domain in which the process variables of those numbers take only those coded levels."""
+    if not levels:
+        return domain
+    variables = (
+        Variable(v.name, levels=levels[j]) if j in levels else v
+        for j, v in enumerate(domain.process)
+    )
+    domain = copy(domain)
+    domain.process = Process(tuple(variables))
+    domain.axes = domain.axes * np.r_[np.ones(domain.q), ~domain.process.discrete][:, None]
+    return domain
+
+
+def with_settings(blends: Array, run: Array) -> Array:
+    """The (n, q) blends, each followed by the settings of the run."""
+    return np.c_[blends, np.tile(run[blends.shape[1] :], (len(blends), 1))]

@@ -12,10 +12,11 @@ from mixlab.problem.tolerance import Tolerance
 
 
 class Dosing:
-    """A tolerance applied to runs. Errors come in as draws on [-1, 1], one for each coordinate.
+    """A tolerance applied to runs. It alone draws dosing errors, and knows their distribution.
 
-    A wrong blend is repaired. A wrong setting is not: the oven is as hot as it is. An ingredient
-    that the rules let a run leave out is not weighed, so it stays exactly 0.
+    An error is *standard*: a multiple of the tolerance, one for each coordinate of a run. A wrong
+    blend is repaired. A wrong setting is not: the oven is as hot as it is. An ingredient that the
+    rules let a run leave out is not weighed, so it stays exactly 0.
     """
 
     def __init__(self, region: Region, tolerance: Tolerance, process: Process) -> None:
@@ -26,10 +27,13 @@ class Dosing:
         for variable in process:
             if variable.is_text and tolerance.amounts.get(variable.name):
                 raise ValueError(f"{variable.name!r} has text levels, so it can have no tolerance.")
-        self.q, self.polytope, self.repair = len(region.names), region.polytope, tolerance.repair
+        self.q = len(region.names)
+        self.polytope = region.polytope
+        self.repair = tolerance.repair
         self.lower, self.upper = np.array(region.units.bounds).T / region.total
         if self.repair == "rescale":
-            self.lower, self.upper = 0 * self.lower, self.upper + np.inf
+            self.lower = np.zeros(self.q)
+            self.upper = np.full(self.q, np.inf)
         # The largest error of a coordinate x is width + share * x.
         amounts = [tolerance.amounts.get(name, 0) for name in (*region.names, *process.names)]
         if tolerance.relative:
@@ -38,19 +42,39 @@ class Dosing:
         else:
             units = [region.total] * self.q + [variable.half_range for variable in process]
             ratios = [exact(a) / exact(unit) for a, unit in zip(amounts, units, strict=True)]
-            self.width, self.share = np.array(ratios, float), np.zeros(len(amounts))
+            self.width = np.array(ratios, float)
+            self.share = np.zeros(len(amounts))
         self.is_inexact = np.array(amounts) > 0
         self.ruled = np.r_[self.polytope.ruled, np.zeros(len(process), bool)]
 
-    def _dosed(self, x: Array, draws: Array) -> Array:
+    def errors_at(self, quantiles: Array) -> Array:
+        """The errors at those quantiles of their distribution:  δ / τ ~ Uniform(−1, 1)."""
+        return 2 * quantiles - 1
+
+    def draw(self, rng: np.random.Generator, count: int, runs: int) -> Array:
+        """Fresh errors, (count, runs, width), for so many copies of a design."""
+        return self.errors_at(rng.random((count, runs, len(self.width))))
+
+    def draw_in_pairs(self, rng: np.random.Generator, pairs: int, runs: int) -> Array:
+        """The errors of `pairs` copies, and then their opposites, which steadies a mean."""
+        quantiles = rng.random((pairs, runs, len(self.width)))
+        return self.errors_at(np.r_[quantiles, 1 - quantiles])
+
+    def draw_common(self, draws: "Draws", first: int, k: int, runs: int) -> Array:
+        """The errors of one block of common draws, from draw `first` and cut off at draw k."""
+        rng = np.random.default_rng([draws.key, first])
+        by_run = self.errors_at(rng.random((runs, Draws.BLOCK, len(self.width))))
+        return np.ascontiguousarray(by_run.swapaxes(0, 1)[: k - first])
+
+    def _dosed(self, x: Array, errors: Array) -> Array:
         largest = self.width + self.share * x
         if self.ruled.any():
             largest = largest * ~(self.ruled & (x <= SLACK))
-        return x + draws * largest
+        return x + errors * largest
 
-    def apply(self, x: Array, draws: Array) -> Array:
+    def apply(self, x: Array, errors: Array) -> Array:
         """The runs really made when `x` is aimed at; shapes broadcast."""
-        made = self._dosed(x, draws)
+        made = self._dosed(x, errors)
         if self.is_inexact[: self.q].any():
             made[..., : self.q] = self.repaired(made[..., : self.q], x[..., : self.q])
         return made
@@ -66,9 +90,10 @@ class Dosing:
         total = np.maximum(clipped.sum(axis=-1, keepdims=True), 1e-300)
         return clipped / total, total
 
-    def pull_back(self, x: Array, draws: Array, made: Array, gradient: Array) -> Array:
-        """Turn a gradient at `made = apply(x, draws)` into one at `x`, by the chain rule."""
-        before = dosed = self._dosed(x, draws)[..., : self.q]
+    def pull_back(self, x: Array, errors: Array, made: Array, gradient: Array) -> Array:
+        """Turn a gradient at `made = apply(x, errors)` into one at `x`, by the chain rule."""
+        dosed = self._dosed(x, errors)[..., : self.q]
+        before = dosed
         slope = gradient[..., : self.q]
         if self.is_inexact[: self.q].any():
             if self.repair != "project":
@@ -81,11 +106,11 @@ class Dosing:
             if self.repair != "project":
                 slope = (slope - (slope * before).sum(axis=-1, keepdims=True)) / total
                 slope = slope * ((dosed > self.lower) & (dosed < self.upper))
-        return np.concatenate([slope, gradient[..., self.q :]], axis=-1) * (1 + draws * self.share)
+        return np.concatenate([slope, gradient[..., self.q :]], axis=-1) * (1 + errors * self.share)
 
 
 class Draws:
-    """An endless, repeatable table of dosing errors, made a block at a time.
+    """The key to an endless, repeatable table of dosing errors, which comes a block at a time.
 
     Run i gets the same errors in every design, whatever its size, so designs can be compared on
     common draws; and the first k draws do not depend on how many follow.
@@ -95,13 +120,3 @@ class Draws:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.key = int(rng.integers(2**63))
-
-    def block(self, first: int, k: int, shape: tuple[int, ...]) -> Array:
-        """The block that starts at draw `first`, cut off at draw k: (at most BLOCK, n, q)."""
-        rng = np.random.default_rng([self.key, first])
-        errors = rng.uniform(-1, 1, (shape[0], self.BLOCK, shape[1]))
-        return np.ascontiguousarray(errors.swapaxes(0, 1)[: k - first])
-
-    def first(self, k: int, shape: tuple[int, ...]) -> Array:
-        """The first k draws, (k, n, q)."""
-        return np.concatenate([self.block(i, k, shape) for i in range(0, k, self.BLOCK)])

@@ -17,22 +17,26 @@ from mixlab.common.checks import (
     unknown_name,
     whole_number,
 )
+from mixlab.common.columns import BLOCK, Columns, as_columns
 from mixlab.common.display import Findings, html_card
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import counted, listing, warn
 from mixlab.common.limits import MAX_AMOUNTS, MAX_DRAWS
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.limits import exact
 from mixlab.geometry.region import Region
 from mixlab.geometry.weighing_grid import Grid, weighing_grid
 from mixlab.problem.domain import Domain
+from mixlab.problem.dosed_runs import DosedRuns, Plan
 from mixlab.problem.dosing import Dosing, Draws
 from mixlab.problem.model import Model
 from mixlab.problem.notes import step_notes, tolerance_notes
-from mixlab.problem.process import Process, as_table, has_settings, read_process
+from mixlab.problem.process import Process, read_process
 from mixlab.problem.terms import PROCESS_MODELS
 from mixlab.problem.tolerance import Tolerance
 
 Step = float | Mapping[str, float] | Iterable[float] | None
+# `round` says nothing of a move within a step and this share of the total, or of half a range.
+_ROUNDING = 1e-3
 
 
 class Formulation(Immutable):
@@ -153,8 +157,9 @@ class Formulation(Immutable):
         ('a', 'b', 'a*b')
         """
         parts = self._parts()
-        if unknown := [name for name in changes if name not in parts]:
-            raise ValueError(f"A Formulation has no {unknown[0]!r}; it has {listing(parts)}.")
+        for name in changes:
+            if name not in parts:
+                raise ValueError(f"A Formulation has no {name!r}; it has {listing(parts)}.")
         return Formulation(**parts | changes)
 
     def perturb(self, points: Blends, k: int, *, rng: Seed = None) -> Array:
@@ -173,7 +178,8 @@ class Formulation(Immutable):
         -------
         ndarray of shape (k, n, q)
             The copies. A single blend gives (k, q). If the runs have process settings, those that
-            are numbers follow the amounts, in their own units.
+            are numbers follow the amounts, in their own units. The array remembers those that are
+            text, so a fit can predict it as it is.
 
         Examples
         --------
@@ -182,30 +188,43 @@ class Formulation(Immutable):
         >>> f.perturb(f.region.vertices[:5], 100, rng=0).shape
         (100, 5, 8)
         """
-        q, process = len(self.region.names), self.domain.process
-        only_blends = bool(process) and not has_settings(points, self.names, q)
-        amounts, z = self.read(points, settings=not only_blends)
+        table = self.columns(points, blends_alone=True)
+        has_settings = self.domain.process.is_given_in(table)
+        amounts, z = self.read(table, settings=has_settings)
         x = np.concatenate([amounts / self.region.total, z], axis=-1)
-        rows = x.reshape(-1, x.shape[-1])
-        k = whole_number(k, "k", most=min(MAX_DRAWS, MAX_AMOUNTS // max(rows.size, 1)))
-        # A Design knows which of its runs exist already, and which share a setting.
-        new, blocks = ~getattr(points, "made", np.zeros(len(rows), bool)), None
-        if hasattr(points, "blocks_for"):
-            blocks = points.blocks_for(self)
-        copies, draws = np.tile(rows, (k, 1, 1)), Draws(generator(rng))
+        k = whole_number(k, "k", most=min(MAX_DRAWS, MAX_AMOUNTS // max(x.size, 1)))
+        plan = points if isinstance(points, Plan) else None
+        copies = self._dosed_copies(x.reshape(-1, x.shape[-1]), plan, k, generator(rng))
+        copies = copies.reshape(k, *x.shape)
+        q = len(self.region.names)
+        if not has_settings:
+            return np.ascontiguousarray(copies[..., :q])
+        numeric = list(range(q))
+        levels = {}
+        for j, variable in enumerate(self.domain.process, q):
+            if variable.is_text:
+                levels[variable.name] = np.asarray(variable.decode(x[..., j]), object)
+            else:
+                copies[..., j] = variable.decode(copies[..., j])
+                numeric.append(j)
+        if not levels:
+            return copies
+        return DosedRuns(copies[..., numeric], tuple(self.names[j] for j in numeric), levels)
+
+    def _dosed_copies(self, x: Array, plan: Plan | None, k: int, rng: np.random.Generator) -> Array:
+        """k copies of the coded runs as they are made, with the blends as amounts."""
+        q = len(self.region.names)
+        new = np.ones(len(x), bool) if plan is None else ~plan.made
+        blocks = None if plan is None else plan.blocks_for(self)
+        copies = np.tile(x, (k, 1, 1))
+        draws = Draws(rng)
         for first in range(0, k, Draws.BLOCK):
-            errors = draws.block(first, k, rows[new].shape)
             part = copies[first : first + Draws.BLOCK]
             if self.dosing:
-                part[:, new] = self.dosing.apply(
-                    rows[new], blocks.tied(errors) if blocks else errors
-                )
+                errors = self.dosing.draw_common(draws, first, k, int(new.sum()))
+                part[:, new] = self.dosing.apply(x[new], blocks.tied(errors) if blocks else errors)
             part[..., :q] = self.region.units.amounts(part[..., :q])
-        kept = list(range(q))
-        for j, variable in enumerate(process, q):
-            if not (only_blends or variable.is_text):
-                copies[..., j], kept = variable.decode(copies[..., j]), [*kept, j]
-        return (copies[..., kept] if process else copies).reshape(k, *x.shape[:-1], len(kept))
+        return copies
 
     def round(self, points: Blends) -> Any:
         """Move runs onto the weighing grid, so that they stay feasible and add up exactly.
@@ -232,42 +251,68 @@ class Formulation(Immutable):
         """
         if not self._step:
             raise ValueError("This formulation has no step to round to. Add one: f.replace(step=).")
-        region, grid, process = self.region, self.domain.grid, self.domain.process
-        if process and has_settings(points, self.names, len(region.names)):
-            points = as_table(points, self.names)
-            if not isinstance(points, pd.DataFrame):
-                if not any(np.ndim(value) for _, value in points.items()):
-                    return self.round(pd.DataFrame([dict(points)])).iloc[0].rename(None)
-                points = pd.DataFrame(dict(points)).infer_objects()
-        x = region.units.proportions(points)
-        inside = region.polytope.project(x)
-        far = (np.abs(inside - x) > (grid.step if grid else 0) + 1e-3).any(axis=-1)
+        table = self.columns(points, blends_alone=True)
+        if isinstance(points, pd.DataFrame):
+            return self._rounded_table(points)
+        if not self.domain.process.is_given_in(table):
+            return self._rounded_amounts(table)
+        if isinstance(table, pd.DataFrame):
+            return self._rounded_table(table)
+        if any(np.ndim(value) for _, value in table.items()):
+            return self._rounded_table(pd.DataFrame(dict(table)).infer_objects())
+        one_run = {name: np.asarray(value, object).item() for name, value in table.items()}
+        return self._rounded_table(pd.DataFrame([one_run])).iloc[0].rename(None)
+
+    def _rounded_amounts(self, table: Columns) -> Array:
+        grid = self.domain.grid
+        x = self.region.units.proportions(table)
+        inside = self.region.polytope.project(x)
+        far = (np.abs(inside - x) > (grid.step if grid else 0) + _ROUNDING).any(axis=-1)
         if far.any():
             rows = listing(np.flatnonzero(far) + 1)
             warn(f"Outside the region or off its total, and moved inside: row {rows} (from 1).")
-        amounts = region.units.amounts(grid.snap(inside) if grid else inside)
-        if not isinstance(points, pd.DataFrame):
-            return amounts
-        table = points.copy()
-        table[list(region.names)] = amounts
-        for v in process:
-            if v.name in table and not v.is_text:
-                allowed = v.project(given := v.code(table[v.name]))
-                if (far := np.abs(allowed - given) > (v.step or 0) / v.half_range + 1e-3).any():
-                    rows = listing(np.flatnonzero(far) + 1)
-                    warn(f"{v.name!r} was moved to an allowed setting: row {rows} (from 1).")
-                table[v.name] = v.decode(v.snap(allowed) if v.step else allowed)
+        return self.region.units.amounts(grid.snap(inside) if grid else inside)
+
+    def _rounded_table(self, runs: pd.DataFrame) -> pd.DataFrame:
+        table = runs.copy()
+        table[list(self.region.names)] = self._rounded_amounts(runs)
+        for variable in self.domain.process:
+            if variable.name not in table or variable.is_text:
+                continue
+            given = variable.code(table[variable.name])
+            allowed = variable.project(given)
+            far = np.abs(allowed - given) > (variable.step or 0) / variable.half_range + _ROUNDING
+            if far.any():
+                rows = listing(np.flatnonzero(far) + 1)
+                warn(f"{variable.name!r} was moved to an allowed setting: row {rows} (from 1).")
+            rounded = variable.snap(allowed) if variable.step else allowed
+            table[variable.name] = variable.decode(rounded)
         return table
+
+    def columns(self, runs: Blends, *, blends_alone: bool = False, block: bool = False) -> Columns:
+        """Runs as columns by name. Plain rows hold the amounts, the settings and perhaps a block.
+
+        `blends_alone` lets plain rows leave out the settings. `block` lets them end in a block
+        even where there are no settings.
+        """
+        settings = self.domain.process.names
+        further = [settings]
+        if settings or block:
+            further.append((*settings, BLOCK))
+        if blends_alone:
+            further.append(())
+        return as_columns(runs, self.region.names, self.region.total, further)
 
     def read(self, points: Blends, *, settings: bool = True) -> tuple[Array, Array]:
         """The amounts, (..., q), and the coded settings, (..., m), of runs in the user's units."""
         process = self.domain.process
-        table = as_table(points, self.names) if process and settings else points
-        amounts = self.region.units.array(points if hasattr(points, "made") else table)
+        table = self.columns(points, blends_alone=not settings)
+        amounts = self.region.units.array(table)
         z = process.code(table) if process and settings else np.zeros(len(process))
         shape = np.broadcast_shapes(amounts.shape[:-1], z.shape[:-1])
-        amounts, z = (np.broadcast_to(a, (*shape, a.shape[-1])).copy() for a in (amounts, z))
-        return amounts, z
+        amounts = np.broadcast_to(amounts, (*shape, amounts.shape[-1]))
+        z = np.broadcast_to(z, (*shape, len(process)))
+        return amounts.copy(), z.copy()
 
     def to_table(self, x: Array) -> pd.DataFrame:
         """Coded runs, (n, q + m), as amounts and settings in the user's units."""
@@ -298,13 +343,14 @@ class Formulation(Immutable):
         return Findings(filter(None, notes))
 
     def _parts(self) -> dict[str, Any]:
-        parts: dict[str, Any] = {
+        return {
             "region": self.region,
             "model": self.model,
             "tolerance": self.tolerance,
+            "step": self._step,
+            "process": dict(self.process) or None,
+            "process_model": self.process_model,
         }
-        parts |= {"step": self._step, "process": dict(self.process) or None}
-        return parts | {"process_model": self.process_model}
 
     def _key(self) -> tuple[Any, ...]:
         steps = tuple((self._step or {}).items())
@@ -314,13 +360,14 @@ class Formulation(Immutable):
         return partial(Formulation, **self._parts()), ()
 
     def summary(self) -> str:
-        region, m = self.region, len(self.process)
-        process = f"{m} process variable{'s' * (m > 1)}, " * bool(m)
-        blend = f"{len(region.names)} components, total {region.total:g}"
-        return f"{blend}, {process}{self.model.summary()}"
+        parts = [f"{len(self.region.names)} components", f"total {self.region.total:g}"]
+        if self.process:
+            parts.append(counted(len(self.process), "process variable"))
+        return ", ".join([*parts, self.model.summary()])
 
     def _tables(self) -> list[pd.DataFrame]:
-        tables, process = [self.region.bounds], self.domain.process
+        tables = [self.region.bounds]
+        process = self.domain.process
         if process:
             index = pd.Index(process.names, name="process variable")
             tables.append(pd.DataFrame({"settings": [v.describe() for v in process]}, index))
@@ -380,7 +427,8 @@ def _checked_steps(step: Any, names: tuple[str, ...], process: Process) -> dict[
         names = tuple(name for name in (*names, *process.names) if name in step)
         sizes = [step[name] for name in names]
     elif isinstance(step, Iterable) and not isinstance(step, str):
-        if len(sizes := list(step)) != len(names):
+        sizes = list(step)
+        if len(sizes) != len(names):
             raise ValueError(f"{len(sizes)} steps for {len(names)} components; give each one.")
     else:
         sizes = [step] * len(names)

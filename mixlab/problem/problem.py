@@ -180,7 +180,7 @@ class Problem:
         return x[np.lexsort([*x.round(12).T[::-1], self.groups])]
 
     def dosed(self, x: Array, errors: Array) -> Array:
-        """The runs really made when x is aimed at, for errors on [-1, 1]; shapes broadcast."""
+        """The runs really made when x is aimed at, for the dosing's errors; shapes broadcast."""
         return self.dosing.apply(x, errors) if self.dosing else x + 0 * errors
 
     # The rule against replicates

@@ -4,13 +4,12 @@ Inside the package a setting is *coded* from -1 to 1. A number is coded linearly
 spaced evenly, in the order in which they were given.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import ceil, floor, log10, prod
 from numbers import Real
-from os import PathLike
 from typing import Any
 from unicodedata import normalize
 
@@ -18,12 +17,13 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number, listed
-from mixlab.common.dust import tidy
+from mixlab.common.columns import Columns, named_columns
 from mixlab.common.errors import LimitError, listing
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
-from mixlab.geometry.units import named_columns
 
-MAX_VARIABLES, MAX_LEVELS = 12, 50
+MAX_VARIABLES = 12
+MAX_LEVELS = 50
 _RESERVED = {"block": "the column of blocks", "blend": "the blend in hard_to_change"}
 
 
@@ -110,8 +110,8 @@ class Variable:
         coded = self.coded_or_nan(values)
         for row in np.flatnonzero(np.isnan(coded)):
             cell = np.asarray(values, dtype=object).flat[row]
-            if isinstance(values, pd.Series) and values.index.name in ("run", "row"):
-                where = f" in {values.index.name} {values.index[row]}"
+            if isinstance(values, pd.Series):
+                where = f" in {'run' if values.index.name == 'run' else 'row'} {values.index[row]}"
             else:
                 where = f" in row {row + 1} (counting from 1)" if coded.ndim else ""
             if self.is_text:
@@ -122,7 +122,7 @@ class Variable:
         return coded
 
     def decode(self, coded: Array) -> Array:
-        """Back to the variable's own unit, without rounding dust."""
+        """Back to the variable's own unit, without rounding error."""
         if self.is_text:
             return np.array(self.levels, dtype=object)[self._nearest_mark(coded)]
         digits = 13 - ceil(log10(max(abs(self.low), abs(self.high))))
@@ -148,9 +148,8 @@ class Variable:
             return (values - self.low) / self.half_range - 1
         values = values.round(-floor(log10(self.half_range / 500)))
         on_mark = np.abs(coded - coded.round()) < 1e-3
-        return np.where(on_mark, coded.round(), (values - self.low) / self.half_range - 1).clip(
-            -1, 1
-        )
+        rounded = (values - self.low) / self.half_range - 1
+        return np.where(on_mark, coded.round(), rounded).clip(-1, 1)
 
     @property
     def multiples(self) -> tuple[int, int]:
@@ -210,7 +209,11 @@ class Process:
                 )
         return Process(variables)
 
-    def code(self, table: Any) -> Array:
+    def is_given_in(self, table: Columns) -> bool:
+        """Whether the runs hold any settings beside their blends."""
+        return any(name in table for name in self.names)
+
+    def code(self, table: Columns) -> Array:
         """The settings in a DataFrame, Series or dict, whose columns are matched by name."""
         found = named_columns(table, self.names, "settings")
         return np.stack(np.broadcast_arrays(*(v.code(found[v.name]) for v in self)), axis=-1)
@@ -247,30 +250,6 @@ class Process:
         return np.array(list(product(*(variable.marks for variable in self))))
 
 
-def has_settings(runs: Any, names: Sequence[str], q: int) -> bool:
-    """Whether the runs hold more than their blends. `names` are the q components and the rest."""
-    if hasattr(runs, "made"):  # a Design
-        return bool(runs.formulation.process)
-    if hasattr(runs, "keys"):
-        return any(name in runs for name in names[q:])
-    return np.shape(np.asarray(runs, dtype=object))[-1:] != (q,)
-
-
-def as_table(runs: Any, names: Sequence[str]) -> Any:
-    """Runs with columns by name. Plain rows hold the amounts, the settings and perhaps a block."""
-    if hasattr(runs, "made"):
-        return runs.to_frame()
-    if hasattr(runs, "keys") or hasattr(runs, "formulation") or isinstance(runs, str | PathLike):
-        return runs
-    rows = np.asarray(runs, dtype=object)
-    if rows.shape[-1:] not in [(len(names),), (len(names) + 1,)]:
-        raise ValueError(
-            f"A run gives {listing(names, 42)}, but these have shape {rows.shape}. A DataFrame "
-            "with those columns, such as design.to_frame(), will do."
-        )
-    return dict(zip([*names, "block"], np.moveaxis(rows, -1, 0), strict=False))
-
-
 def read_process(process: Any, components: Iterable[str]) -> Process:
     """Check `{name: (low, high) or [level, ...]}`."""
     if process is None:
@@ -286,7 +265,8 @@ def read_process(process: Any, components: Iterable[str]) -> Process:
     for name in process:
         if not isinstance(name, str) or not name.strip() or "`" in name:
             raise ValueError(f"A process variable's name is text without backticks, not {name!r}.")
-        if owner := taken.get(name.strip()) or _RESERVED.get(folded(name)):
+        owner = taken.get(name.strip()) or _RESERVED.get(folded(name))
+        if owner:
             raise ValueError(f"{name!r} already names {owner}. Rename the process variable.")
         taken[name.strip()] = "another process variable"
     return Process(tuple(_read_variable(name, spec) for name, spec in process.items()))

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 from mixlab.common.typing import Array
-from mixlab.fitting.boundary import inequalities_around
-from mixlab.fitting.maximise import Surface, distinct_best
 from mixlab.problem.domain import Domain
+from mixlab.search.maximum.boundary import inequalities_around
+from mixlab.search.maximum.maximise import Surface, distinct_best
 
 UNACCEPTABLE = -1000.0  # below the logarithm of any positive double
 ON_LIMIT = 1e-9  # a desirability this near 0 or 1 is there but for rounding

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
-from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.transforms import Transform
 from mixlab.geometry.text.parsing import parse_constraint, quote
 from mixlab.problem.formulation import Formulation
@@ -18,35 +19,33 @@ _STEP = 1e-6  # of a central difference, near the cube root of a double's precis
 class Prediction:
     """A fit's prediction on the response's own scale."""
 
-    fit: Regression
+    predictor: Predictor
 
     def at(self, x: Array) -> Array:
-        runs = self.fit.runs
-        return np.minimum(runs.transform.back(self.fit.at(x)), self._cap)
+        return np.minimum(self.predictor.value(x), self._cap)
 
     def gradient(self, x: Array) -> Array:
-        scale = self.fit.runs.transform
-        t = self.fit.at(x)
-        slope = np.where(scale.back(t) < self._cap, scale.slope(t), 0)
-        return np.nan_to_num(slope, posinf=0)[..., None] * self.fit.gradient(x)
+        gradient = self.predictor.gradient(x)
+        if np.isinf(self._cap):
+            return gradient
+        return np.where((self.predictor.value(x) < self._cap)[..., None], gradient, 0)
 
     @property
     def _cap(self) -> float:
-        runs = self.fit.runs
-        if runs.transform == Transform():
+        if self.predictor.transform == Transform():
             return np.inf
-        return float(_LARGEST * np.abs(runs.observed).max())
+        return float(_LARGEST * np.abs(self.predictor.runs.observed).max())
 
 
 @dataclass(frozen=True)
 class StandardError:
     """The standard error of a fit's prediction, as a multiple of the largest allowed."""
 
-    fit: Regression
+    predictor: Predictor
     most: float
 
     def at(self, x: Array) -> Array:
-        return np.fmin(self.fit.std_error(x) / self.most, _LARGEST)
+        return np.fmin(self.predictor.std_error(x) / self.most, _LARGEST)
 
     def gradient(self, x: Array) -> Array:
         steps = _STEP * np.eye(x.shape[-1])
@@ -69,9 +68,10 @@ class Linear:
         form = form.astype(float)
         for variable, coefficient in zip(process, form[q:-1], strict=True):
             if variable.is_text and coefficient:
-                raise ValueError(
-                    f"{variable.name!r} has text levels, so it can have no goal or limit. "
-                    "Choose its level with hold=."
+                raise InputError(
+                    f"{variable.name!r} has text levels, so it can have no goal or limit.",
+                    "Choose its level with hold=.",
+                    argument="hold",
                 )
         scale = np.r_[np.full(q, f.region.total), [v.half_range for v in process]]
         constant = form[-1] + form[q:-1] @ np.array([v.low + v.half_range for v in process])
@@ -86,11 +86,12 @@ class Linear:
             relation, *others = parse_constraint(compared, f.names)
         except ValueError as error:
             reason = str(error).replace(f"the constraint {compared!r}", f"the goal on {text!r}")
-            raise ValueError(f"{reason} A goal on a response needs the result of ml.fit.") from None
+            raise InputError(reason, "A goal on a response needs the result of ml.fit.") from None
         if others or relation.denominator is not None:
-            raise ValueError(
-                f"The goal on {text!r} must be a sum of names times numbers. Put a ratio or a "
-                "comparison in constraints=."
+            raise InputError(
+                f"The goal on {text!r} must be a sum of names times numbers.",
+                "Put a ratio or a comparison in constraints=.",
+                argument="constraints",
             )
         return cls.of(f, relation.form)
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from mixlab.common.checks import Immutable, finite_number, listed, one_of
 from mixlab.common.display import html_card
-from mixlab.common.dust import without_dust
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, listing
+from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Array
-from mixlab.fitting.fit import Fit
-from mixlab.fitting.maximise import Extreme, Surface, maximise, report
+from mixlab.fitting.best_run import report
+from mixlab.fitting.fit import Fit, as_predictor
+from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import search_domain
 from mixlab.geometry.choices.rules import is_rule
 from mixlab.geometry.limits import exact
@@ -21,6 +22,7 @@ from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, LogDesirability, OneSided
 from mixlab.recipes.goal_surfaces import Linear, Prediction, StandardError
+from mixlab.search.maximum.maximise import Extreme, Surface, maximise
 
 _MOST_CONSTRAINTS = 200  # far more than a formulation has, so that a wrong argument fails at once
 
@@ -49,7 +51,8 @@ class Goal(Immutable):
     [0.0, 0.25, 1.0]
     """
 
-    fit: Fit | None  # None for a goal on an expression
+    fit: Fit | Predictor | None  # as given; None for a goal on an expression
+    predictor: Predictor | None
     name: str  # the response or the expression
     aim: str | float
     lower: float
@@ -58,19 +61,20 @@ class Goal(Immutable):
 
     def __init__(
         self,
-        fit: Fit | str,
+        fit: Fit | Predictor | str,
         aim: str | float,
         lower: float | None = None,
         upper: float | None = None,
         *,
         weight: float = 1,
     ) -> None:
-        if not isinstance(fit, Fit | str):
+        predictor = as_predictor(fit)
+        if predictor is None and not isinstance(fit, str):
             raise ValueError(
                 'A Goal starts from the result of ml.fit, or from text such as "2 a + b", not a '
                 f"{type(fit).__name__}."
             )
-        self._set(name=fit.response if isinstance(fit, Fit) else fit)
+        self._set(name=predictor.response if predictor else fit, predictor=predictor)
         name = repr(self.name)
         lower = _limit(lower, -np.inf, f"The lower limit of {name}")
         upper = _limit(upper, np.inf, f"The upper limit of {name}")
@@ -95,7 +99,7 @@ class Goal(Immutable):
         weight = finite_number(weight, f"The weight of {name}")
         if weight <= 0:
             raise ValueError(f"The weight of {name} must be positive, not {weight:g}.")
-        self._set(fit=fit if isinstance(fit, Fit) else None)
+        self._set(fit=fit if predictor else None)
         self._set(aim=aim, lower=lower, upper=upper, weight=weight)
 
     def desirability(self, values: Any) -> Any:
@@ -206,8 +210,7 @@ def best_blend(
     {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38, 'desirability': 0.74}
     """
     goals = checked_goals(goals)
-    f = first_fit(goals).formulation
-    fits = {goal.name: goal.fit.internal for goal in goals if goal.fit}
+    f = formulation_of(goals)
     texts = listed([] if constraints is None else constraints, "constraints", _MOST_CONSTRAINTS)
     relations = {text: _relations_with_settings(f, text) for text in texts}
     domain = search_domain(f, hold, [text for text in texts if not relations[text]])
@@ -221,10 +224,10 @@ def best_blend(
     x = maximise(domain, objective)
     if objective.at(x) <= UNACCEPTABLE:
         raise ValueError(_why_none(goals, domain, x, limits))
-    best = report(f, domain, x, fits)
+    best = report(domain, x, list(predictors_of(goals).values()))
     for goal in goals:
         if goal.name not in best:
-            best[goal.name] = without_dust(surface_of(f, goal).at(x[None]))[0]
+            best[goal.name] = to_13_digits(surface_of(f, goal).at(x[None]))[0]
         if goal.aim not in ("max", "min") and goal.name not in f.names:
             best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # a rounding error
     overall = "desirability"
@@ -247,9 +250,10 @@ def _relations_with_settings(f: Formulation, text: str) -> list[Relation]:
     if not any(form[len(f.region.names) : -1].any() for form in forms):
         return []
     if any(relation.equality for relation in relations):
-        raise ValueError(
-            f"The constraint {text!r} is an equality with a process variable. Use <= or >=, or fix "
-            "the setting with hold=."
+        raise InputError(
+            f"The constraint {text!r} is an equality with a process variable. Use <= or >=.",
+            "Or fix the setting with hold=.",
+            argument="hold",
         )
     # Read without the total, which refuses a percentage: a setting is no share of the blend.
     return parse_constraint(text, f.names)
@@ -263,10 +267,11 @@ def _as_limit(f: Formulation, domain: Domain, relation: Relation) -> OneSided:
         least, most = (float(denominator.at(x)) for x in _extreme_runs(domain, denominator))
         zero = ON_LIMIT * (most - least)
         if (least < -zero and most > zero) or least == most == 0:
-            raise ValueError(
+            raise InputError(
                 f"Cannot use the constraint {relation.text!r}: its denominator runs from "
-                f"{least:.5g} to {most:.5g}, so it has no one sign. Multiply it out, or fix the "
-                "setting with hold=."
+                f"{least:.5g} to {most:.5g}, so it has no one sign. Multiply it out.",
+                "Or fix the setting with hold=.",
+                argument="hold",
             )
         if least < -zero:
             form = -form
@@ -284,7 +289,7 @@ def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSid
     """`max_std_error` as plain limits, each under its wording."""
     if most is None:
         return {}
-    fits = {goal.name: goal.fit.internal for goal in goals if goal.fit}
+    fits = predictors_of(goals)
     by_name = most if isinstance(most, Mapping | pd.Series) else dict.fromkeys(fits, most)
     limits = {}
     for name, size in by_name.items():
@@ -292,7 +297,7 @@ def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSid
             raise ValueError(f"max_std_error names {name!r}, but the fits are of {listing(fits)}.")
         if finite_number(size, "max_std_error") <= 0:
             raise ValueError(f"max_std_error must be positive, not {size:g}.")
-        if not fits[name].solution.df:
+        if not fits[name].df:
             raise ValueError(f"The fit of {name!r} has no standard errors to limit. Add runs.")
         side = OneSided(StandardError(fits[name], size), 1, 0, 0)
         limits[f"a standard error of {name} up to {size:g}"] = [side]
@@ -305,17 +310,31 @@ def overall_desirability(goals: Sequence[Goal], x: Array) -> Array:
     return np.exp(log_d) - np.maximum(UNACCEPTABLE - log_d, 0) ** (1 / len(goals))
 
 
-def first_fit(goals: Sequence[Goal]) -> Fit:
-    """The fit whose formulation the goals share."""
+def predictors_of(goals: Sequence[Goal]) -> dict[str, Predictor]:
+    """The goals' predictors, by response."""
+    predictors: dict[str, Predictor] = {}
     for goal in goals:
-        if goal.fit:
-            return goal.fit
-    raise ValueError("At least one goal must be on the result of ml.fit, which knows the region.")
+        if goal.predictor:
+            predictors.setdefault(goal.name, goal.predictor)
+    if not predictors:
+        raise ValueError(
+            "At least one goal must be on the result of ml.fit, which knows the region."
+        )
+    return predictors
+
+
+def first_predictor(goals: Sequence[Goal]) -> Predictor:
+    """The one whose formulation the goals share."""
+    return next(iter(predictors_of(goals).values()))
+
+
+def formulation_of(goals: Sequence[Goal]) -> Formulation:
+    return first_predictor(goals).formulation
 
 
 def surface_of(f: Formulation, goal: Goal) -> Surface:
     """What the goal is set on, as a function of coded runs."""
-    return Prediction(goal.fit.internal) if goal.fit else Linear.read(f, goal.name)
+    return Prediction(goal.predictor) if goal.predictor else Linear.read(f, goal.name)
 
 
 def checked_goals(goals: Any) -> list[Goal]:
@@ -326,8 +345,8 @@ def checked_goals(goals: Any) -> list[Goal]:
             'Give a list of goals, such as [ml.Goal(fit, "max", lower, upper), ...]. '
             'For one response, fit.best_blend("max") needs none.'
         )
-    first = first_fit(goals)
-    fits: dict[str, Fit] = {}
+    first = first_predictor(goals)
+    fits: dict[str, Fit | Predictor] = {}
     for fit in (goal.fit for goal in goals if goal.fit):
         if any(
             getattr(first.formulation, part) != getattr(fit.formulation, part)
@@ -355,7 +374,7 @@ def _sides(goal: Goal, weight: float) -> list[tuple[float, float, float]]:
         return [(upper, lower, weight)]
     if np.isinf(upper - lower):
         limit = lower if np.isinf(upper) else upper
-        spread = np.ptp(goal.fit.internal.runs.observed) if goal.fit else 0
+        spread = np.ptp(goal.predictor.runs.observed) if goal.predictor else 0
         width = spread or abs(limit) or 1
         return [(limit, limit + width if np.isinf(upper) else limit - width, 0)]
     # "within" has a plain limit on both sides, and a target has one on a side that it sits on.
@@ -373,7 +392,7 @@ def limits_of(goal: Goal) -> list[tuple[float, int]]:
 def _objective(goals: Sequence[Goal], limits: Sequence[OneSided] = ()) -> LogDesirability:
     # A requirement takes no share, so adding one that is already met leaves D as it was.
     total = sum(goal.weight for goal in goals if goal.aim != "within") or 1
-    f = first_fit(goals).formulation
+    f = formulation_of(goals)
     sides = [OneSided(surface_of(f, g), *s) for g in goals for s in _sides(g, g.weight / total)]
     return LogDesirability([*sides, *limits])
 
@@ -393,11 +412,11 @@ def _acceptable(goal: Goal) -> str:
 def _why_none(
     goals: Sequence[Goal], domain: Domain, nearest: Array, limits: Mapping[str, list[OneSided]]
 ) -> str:
-    f = first_fit(goals).formulation
+    f = formulation_of(goals)
     reached = {}
     for goal in goals:
         surface = surface_of(f, goal)
-        value = goal.fit.internal.predict if goal.fit else surface.at
+        value = goal.predictor.value if goal.predictor else surface.at
         least, most = (float(value(x)) for x in _extreme_runs(domain, surface))
         middle = (max(goal.lower, least) + min(goal.upper, most)) / 2
         if not goal.desirability([least, np.clip(middle, least, most), most]).any():

@@ -2,31 +2,32 @@
 
 import numpy as np
 
-from mixlab.common.errors import LimitError
+from mixlab.common.errors import LimitError, reworded
 from mixlab.common.typing import Blends
-from mixlab.design.run_checks import checked_amounts, checked_settings, runs_table
 from mixlab.problem.blocks import Blocks
 from mixlab.problem.domain import CandidateList, crossed
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.process import has_settings
 from mixlab.problem.replicates import distinct
+from mixlab.runs.planned import allowed_settings, feasible_amounts, runs_table
 
 MAX_CANDIDATES = 20_000
 
 
 def candidate_list(f: Formulation, candidates: Blends, blocks: Blocks | None) -> CandidateList:
     """The checked list. Blends without settings are offered at every level, end and middle."""
-    only_blends = bool(f.process) and not has_settings(candidates, f.names, f.domain.q)
     try:
-        amounts, z = runs_table(f, candidates, MAX_CANDIDATES, settings=not only_blends)
-        made = np.zeros(len(amounts), bool)
-        runs = checked_amounts(f, amounts, made) / f.region.total
+        table = f.columns(candidates, blends_alone=True)
+        only_blends = bool(f.process) and not f.domain.process.is_given_in(table)
+        amounts, z = runs_table(f, table, MAX_CANDIDATES, settings=not only_blends)
+        planned = np.ones(len(amounts), bool)
+        runs = feasible_amounts(f, amounts, planned) / f.region.total
         if not only_blends:
-            runs = np.c_[runs, checked_settings(f, z, made)]
+            runs = np.c_[runs, allowed_settings(f, z, planned)]
     except ValueError as error:
-        raise type(error)(f"In the candidates: {error}") from None
+        raise reworded(error, "In the candidates: ") from None
     if only_blends:
-        if (settings := f.domain.process.landmarks(MAX_CANDIDATES // len(runs))) is None:
+        settings = f.domain.process.landmarks(MAX_CANDIDATES // len(runs))
+        if settings is None:
             raise LimitError(
                 f"These blends at all settings are past the limit of {MAX_CANDIDATES:,} "
                 "candidates. List the settings beside the blends."

@@ -56,16 +56,19 @@ def efficiency_by_runs(
     >>> ml.efficiency_by_runs(f, [3, 6], rng=0)["mean_variance"].round(2).to_dict()
     {3: 0.8, 6: 0.4}
     """
-    if not isinstance(runs, Iterable) or not (sizes := listed(runs, "runs", MAX_RUNS)):
+    sizes = listed(runs, "runs", MAX_RUNS) if isinstance(runs, Iterable) else []
+    if not sizes:
         raise ValueError(f"runs must list the sizes to try, such as range(10, 21), not {runs!r}.")
-    seed, rows = seed_of(rng), {}
+    seed = seed_of(rng)
+    rows = {}
     layout: dict[str, Any] = {"blocks": blocks, "hard_to_change": hard_to_change}
     layout["variance_ratio"] = variance_ratio
     for n in sizes:  # refuse a bad size before any search
         Request(f, whole_number(n, "Each number of runs"), seed, **layout)
     for n in sorted(set(sizes)):
         design = optimal_design(f, n, criterion, seed, effort=effort, **layout)
-        (problem, x), (lack_of_fit, pure_error) = design.as_problem(), _spare_df(design)
+        problem, x = design.as_problem()
+        lack_of_fit, pure_error = design.spare_df()
         rows[n] = {
             "d_eff": efficiency(problem, x, "d_eff"),
             "of_ceiling": quality_of(problem, x).efficiency,
@@ -74,20 +77,6 @@ def efficiency_by_runs(
             "pure_error_df": pure_error,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("runs")
-
-
-def _spare_df(design: Design) -> tuple[int, int]:
-    """The degrees of freedom for lack of fit and for pure error; `fit` tests within blocks."""
-    told_apart, fitted = design.replicate_of.count(None), len(design.formulation.model.terms)
-    if design.blocking:
-        first = [earlier or run for run, earlier in enumerate(design.replicate_of, 1)]
-        same, blocks = (pd.get_dummies(labels) for labels in (first, design.blocking.numbers))
-        features = design.as_problem()[0].basis.full.features(design.coded)
-        told_apart, fitted = (
-            int(np.linalg.matrix_rank(np.c_[columns, blocks].astype(float), rtol=1e-9))
-            for columns in (same, features)
-        )
-    return told_apart - fitted, len(design) - told_apart
 
 
 def tolerance_costs(
@@ -123,7 +112,9 @@ def tolerance_costs(
     require_formulation(f)
     if f.tolerance is None or f.dosing is None:
         raise ValueError("This formulation has no tolerances above zero, so none costs anything.")
-    tolerance, seed, runs = f.tolerance, seed_of(rng), Design(f, design)
+    tolerance = f.tolerance
+    seed = seed_of(rng)
+    runs = Design(f, design)
     amounts = {name: amount for name, amount in tolerance.amounts.items() if amount}
 
     def without(name: str) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixlab.common.checks import FrozenMapping, Immutable, listed, seed_of, whole_number
 from mixlab.common.display import html_card
-from mixlab.common.errors import listing
+from mixlab.common.errors import counted, listing
 from mixlab.common.limits import MAX_SEARCHES
 from mixlab.common.progress import Report, reporter
 from mixlab.common.typing import Blends, Seed
@@ -121,7 +121,7 @@ class Study(Immutable, Mapping[Key, Design]):
     def _lines(self) -> list[str]:
         levels = (listing(dict.fromkeys(values)) for values in zip(*self, strict=True))
         named = zip(["Runs", "Methods", "Seeds"], levels, strict=True)
-        title = f"Study: {len(self)} design{'s' * (len(self) > 1)}; {self.formulation.summary()}"
+        title = f"Study: {counted(len(self), 'design')}; {self.formulation.summary()}"
         return [title, *(f"{name}: {values}" for name, values in named)]
 
     def __repr__(self) -> str:
@@ -249,7 +249,8 @@ def run(
 
 
 def _listed(values: Any, what: str) -> list[Any]:
-    if not (items := listed(values, what, MAX_SEARCHES)):
+    items = listed(values, what, MAX_SEARCHES)
+    if not items:
         raise ValueError(f"{what} is empty; a study needs at least one.")
     return items
 

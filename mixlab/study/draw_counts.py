@@ -55,7 +55,9 @@ def sensitivity(
     counts = sorted({whole_number(each, "Each k", most=MAX_DRAWS) for each in listed(k, "k", 1000)})
     if not counts:
         raise ValueError("k must list the numbers of draws to try, such as (50, 100, 200).")
-    baseline, seed, rows = whole_number(baseline, "baseline"), seed_of(rng), []
+    baseline = whole_number(baseline, "baseline")
+    seed = seed_of(rng)
+    rows = []
     for name, design in checked.items():
         reference = r_d10(f, design, k=baseline, rng=seed).value
         for count in counts:

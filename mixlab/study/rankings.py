@@ -41,7 +41,8 @@ def criteria_of(table: pd.DataFrame) -> list[str]:
 def checked_rows(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
     """Columns runs, method and `criterion`, with only the last of each design's variants."""
     one_of(criterion, criteria_of(table), "criterion")
-    if "case" in table and len(cases := table["case"].unique()) > 1:
+    cases = table["case"].unique() if "case" in table else []
+    if len(cases) > 1:
         raise ValueError(
             f"The table mixes the cases {listing(map(repr, cases))}, whose scores are on "
             f"different scales. Choose one: table[table['case'] == {cases[0]!r}]."
@@ -52,7 +53,8 @@ def checked_rows(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
         keys = [name for name in ("runs", "method", "seed") if name in table]
         table = table.drop_duplicates(keys, keep="last")
     values = pd.to_numeric(table[criterion], errors="coerce").to_numpy(float, na_value=np.nan)
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         runs, method = table[["runs", "method"]].iloc[finite.argmin()]
         raise ValueError(f"The {criterion} of {method!r} at {runs} runs is not a finite number.")
     return table[["runs", "method"]].assign(**{criterion: values})
@@ -63,7 +65,8 @@ def cell_means(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
     rows = checked_rows(table, criterion)
     cells = rows.groupby(["runs", "method"], observed=True)[criterion].mean().unstack()
     cells = cells[list(rows["method"].unique())]
-    if len(gaps := np.argwhere(cells.isna())):
+    gaps = np.argwhere(cells.isna())
+    if len(gaps):
         raise ValueError(
             f"{cells.columns[gaps[0, 1]]!r} has no design of {cells.index[gaps[0, 0]]} runs. "
             "Every method needs every run size: leave out that method or that size."
@@ -142,7 +145,8 @@ def blocked(table: pd.DataFrame, criterion: str) -> Blocked:
             "A test blocked by run size needs at least two run sizes and two methods; this table "
             f"has {len(cells)} and {cells.shape[1]}."
         )
-    y, df = cells.to_numpy(), (len(cells) - 1) * (cells.shape[1] - 1)
+    y = cells.to_numpy()
+    df = (len(cells) - 1) * (cells.shape[1] - 1)
     residuals = y - y.mean(axis=0) - y.mean(axis=1, keepdims=True) + y.mean()
     return Blocked(cells.mean(), float(np.sqrt((residuals**2).sum() / df / len(y))), df)
 
@@ -172,7 +176,8 @@ def anova(table: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for name in criteria_of(table):
         fit = blocked(table, name)
-        df, means = len(fit.means) - 1, fit.means.to_numpy()
+        df = len(fit.means) - 1
+        means = fit.means.to_numpy()
         value = (fit.in_errors(means - means.mean()) ** 2).sum() / df
         rows[name] = value, df, fit.df_error, f.sf(value, df, fit.df_error)
     columns = ["f_value", "df_method", "df_error", "p_value"]

@@ -10,8 +10,9 @@ from typing import Any
 import ipywidgets
 
 from mixlab.common.errors import collected_warnings
+from mixlab.common.libraries import collector_paused
 from mixlab.widgets.main_thread import run_in_main_thread
-from mixlab.widgets.pictures import collector_paused, png_of, with_footer
+from mixlab.widgets.pictures import png_of, with_footer
 from mixlab.widgets.still import BoxWithStill
 
 # A drawing borrows pyplot and the garbage collector, which all threads share.

@@ -1,6 +1,5 @@
 """Turn a drawing into a PNG, and leave matplotlib as it was."""
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,22 +14,6 @@ from PIL import Image, ImageDraw, ImageFont
 
 # The figures that the drawing in this thread has opened. Another thread's must stay open.
 _opened: ContextVar[list[Figure]] = ContextVar("opened")
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Let a figure die young.
-
-    One that is alive during a garbage collection is promoted, and every few figures that sets off
-    a full collection, which takes longer than the drawing.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def png_of(draw: Callable[[], Any]) -> bytes:

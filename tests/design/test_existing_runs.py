@@ -44,8 +44,9 @@ def test_only_new_runs_are_dosed_wherever_they_stand(repair, textbook_matrix):
 
 
 @pytest.mark.parametrize(
-    ("run", "message"), [([250, 225, 25], "sums to 500, not 100"), ([60, 45, -5], "negative.*'c'")]
+    ("run", "message"),
+    [([250, 225, 25], r"not run 2 \(500\)"), ([60, 45, -5], "'c' in run 2 is neg")],
 )
 def test_what_is_no_blend_is_refused(run, message):
-    with pytest.raises(ValueError, match=f"existing run in row 2.*{message}"):
+    with pytest.raises(ValueError, match=message):
         ml.optimal_design(F, 9, existing=[MADE[0], run])

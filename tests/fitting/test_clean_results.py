@@ -1,4 +1,4 @@
-"""What fits return has no empty rows and no dust, and their size has a limit."""
+"""What fits return has no empty rows and no rounding error, and their size has a limit."""
 
 import numpy as np
 import pandas as pd

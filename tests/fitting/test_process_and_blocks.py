@@ -117,7 +117,7 @@ def test_a_balanced_split_plot_has_its_closed_form():
 def test_unbalanced_blocks_agree_with_statsmodels_and_dense_algebra(seed):
     data = split_plot(seed).sample(31, random_state=seed)
     fit = ml.fit(OVEN, data, "y", blocks="day")
-    x, y = OVEN.model.matrix(fit.internal.runs.coded), data["y"].to_numpy()
+    x, y = OVEN.model.matrix(fit.predictor.runs.coded), data["y"].to_numpy()
     other = sm.MixedLM(y, x, data["day"]).fit(method="powell", xtol=1e-9, ftol=1e-13)
     assert_allclose(fit.coefficients["estimate"], other.fe_params, rtol=1e-4, atol=1e-5)
     assert_allclose(fit.variance_components, [other.cov_re[0, 0], other.scale], rtol=1e-3)
@@ -156,10 +156,10 @@ def test_doubtful_blocks_are_named():
     for table, blocks, message in [
         (data, "week", "no column 'week'"),
         (data, 6, "must name the column"),
-        (data.assign(day=data["day"].mask(data.index == 4)), "day", "empty in row 4"),
+        (data.assign(day=data["day"].mask(data.index == 4)), "day", "no block for row 4"),
         (data[:14], "day", "at least 3 blocks"),
         (data.assign(day=range(42)), "day", "within blocks cannot"),
-        (data.assign(oven=["hot"] + [150] * 41), "day", "row 0.*'oven' is 'hot'"),
+        (data.assign(oven=["hot"] + [150] * 41), "day", "'oven' in row 0 is 'hot'"),
     ]:
         with pytest.raises(ValueError, match=message):
             ml.fit(OVEN, table, "y", blocks=blocks)

@@ -77,7 +77,7 @@ def test_repeated_readings_are_noticed(label):
             analyse(F, data, "y")
     with pytest.warns(ml.MixlabWarning, match="reset_index"):
         ml.fit(F, data.set_index(label), "y")
-    with pytest.warns(ml.MixlabWarning, match="Average each batch's readings\\."):
+    with pytest.warns(ml.MixlabWarning, match="average each batch's readings\\."):
         ml.fit(F, data.assign(day=data[label] % 2), "y", blocks="day")
     said = str(ml.fit(F, data, "y", blocks=label).explain())
     assert "differences between blocks" in said and "as many different" not in said

@@ -4,11 +4,17 @@ import numpy as np
 import pytest
 
 import mixlab as ml
-from mixlab.problem.dosing import Draws
+from mixlab.problem.dosing import Dosing, Draws
 from mixlab.problem.tolerance import REPAIRS
 
 REGION = ml.Region({"A": (10, 60), "B": (20, 70), "C": (0, 30)}, ["A + C <= 75"], total=100)
 RUNS = REGION.extreme_vertices()
+
+
+def common_errors(seed, k, runs):
+    dosing = ml.Formulation(REGION, tolerance=ml.Tolerance({"A": 1})).dosing
+    draws = Draws(np.random.default_rng(seed))
+    return np.concatenate([dosing.draw_common(draws, i, k, runs) for i in range(0, k, Draws.BLOCK)])
 
 
 @pytest.mark.parametrize("relative", [False, True])
@@ -16,7 +22,7 @@ RUNS = REGION.extreme_vertices()
 def test_each_repair_follows_its_definition(repair, relative):
     widths = np.array([0.05, 0, 0.1] if relative else [2, 0, 3])
     tolerance = ml.Tolerance({"A": widths[0], "C": widths[2]}, relative, repair)
-    errors = Draws(np.random.default_rng(3)).first(150, RUNS.shape) * widths
+    errors = common_errors(3, 150, len(RUNS)) * widths
     dosed = RUNS * (1 + errors) if relative else RUNS + errors
     if repair != "project":
         dosed = dosed.clip(*(REGION.bounds.to_numpy().T if repair == "clip" else (0, None)))
@@ -29,7 +35,7 @@ def test_each_repair_follows_its_definition(repair, relative):
 
 
 def test_errors_are_uniform_and_independent():
-    errors = Draws(np.random.default_rng(0)).first(20_000, (2, 3)).reshape(20_000, 6)
+    errors = common_errors(0, 20_000, 2).reshape(20_000, 6)
     np.testing.assert_allclose(np.cov(errors.T), np.eye(6) / 3, atol=0.01)
     assert 0.999 < np.abs(errors).max() <= 1
 
@@ -106,3 +112,23 @@ def test_every_score_names_the_repair_that_saves_a_trace_component():
     cured = f.replace(tolerance=ml.Tolerance({"water": 0.01}, True, "rescale"))
     scores = ml.evaluate(cured, design, 0)
     assert scores.r_d10 > 0.9 * scores.d_eff
+
+
+def test_every_error_that_is_applied_was_drawn_by_the_dosing(monkeypatch):
+    applied = []
+    apply = Dosing.apply
+
+    def watched(self, x, errors):
+        applied.append(np.unique(errors))
+        return apply(self, x, errors)
+
+    monkeypatch.setattr(Dosing, "apply", watched)
+    monkeypatch.setattr(Dosing, "errors_at", lambda self, u: np.where(u < 0.5, -0.25, 0.75))
+    f = ml.Formulation(REGION, tolerance=ml.Tolerance(dict.fromkeys("ABC", 2)))
+    design = ml.robust_designs(f, 7, 0, effort="quick").best
+    ml.study.run_method(f, 7, "GA-AW", rng=0, effort="quick")
+    ml.evaluate(f, design, k=100)
+    f.perturb(design, 5)
+    lab = ml.cases.virtual_lab("s0001")
+    lab.run(lab.start)
+    assert set(np.concatenate(applied)) == {-0.25, 0, 0.75}

@@ -210,7 +210,7 @@ def test_bad_requests(n, options, message):
         ("oven", 172, "'oven' is hard to change, but it varies within block 1"),
         ("oven", 210, "Row 2 .* 'oven' at 210, but its settings are 150 to 200"),
         ("supplier", "east", "'supplier' in run 2 .*'east'. Its levels are"),
-        ("block", np.nan, "Row 2 .* has no block"),
+        ("block", np.nan, "no block for row 2"),
     ],
 )
 def test_bad_runs(column, value, message):
@@ -231,8 +231,9 @@ def test_blocks_of_existing_runs_are_not_lost_without_a_word():
             ml.optimal_design(f, 8, existing=renamed, blocks=2, **quick)
     sized = ml.optimal_design(f, 8, existing=renamed, blocks=[2, 2, 2, 2], **quick)
     assert sized.to_frame()["block"].tolist() == [1, 1, 2, 2, 3, 3, 4, 4]
+    shuffled = made.rename(columns={"block": "day"}).iloc[[0, 2, 1, 3, 4, 5]]
     with pytest.warns(ml.MixlabWarning, match="listed sizes, in order"):
-        ml.optimal_design(f, 8, existing=renamed.iloc[[0, 2, 1, 3, 4, 5]], blocks=[2] * 4, **quick)
+        ml.optimal_design(f, 8, existing=shuffled, blocks=[2] * 4, **quick)
 
 
 @pytest.mark.parametrize("layout", ["no blocks", "fixed", "hard oven"])

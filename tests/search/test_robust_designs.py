@@ -49,7 +49,8 @@ def test_concrete_has_a_real_trade_off_scored_on_the_draws_of_evaluate():
 def test_the_search_never_sees_the_reported_draws(monkeypatch):
     from mixlab.problem.dosing import Dosing, Draws
 
-    reported = Draws(np.random.default_rng(0)).first(10_000, (7, 3))
+    common = Draws(np.random.default_rng(0))
+    reported = [SMALL.dosing.draw_common(common, i, 10_000, 7) for i in range(0, 10_000, 100)]
     stage, seen, apply = [""], {}, Dosing.apply
 
     def watched(self, x, draws):

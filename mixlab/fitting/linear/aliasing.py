@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, Message, listing
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.least_squares import TINY, LeastSquares
-from mixlab.fitting.measurements import Measurements, run_names
-from mixlab.fitting.replicates import within_groups
+from mixlab.fitting.measurements import Measurements
 from mixlab.geometry.region import Region
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 from mixlab.problem.replicates import pure_error_df
+from mixlab.runs.labels import run_names
+from mixlab.runs.replicates import within_groups
 
 _DEPENDENT = 1e-11  # relative size below which a column adds nothing to those before it
 _INVOLVED = 1e-6  # a column with a smaller weight takes no part in a combination
@@ -28,7 +29,7 @@ _LEAST_PROBES = 500  # more, so that a small model's verdict does not rest on a 
 _ADVICE = "Add runs, or fit fewer terms with f.replace(model=...)."
 
 
-class NotEstimable(ValueError):
+class NotEstimable(InputError):
     """The runs cannot tell the model's terms apart."""
 
 
@@ -50,7 +51,8 @@ def require_estimable(model: Model, matrix: Array, runs: Measurements) -> None:
         count = f"it needs {len(model.terms)} different {kind}, and they have {distinct}"
         cause = f"{count}, so {cause}" if model.process else count
     opening = f"These runs cannot estimate the {model.summary()}: {cause}."
-    raise NotEstimable(" ".join([opening, *_what_is_lacking(model, runs, columns), _ADVICE]))
+    statement = " ".join([opening, *_what_is_lacking(model, runs, columns)])
+    raise NotEstimable(statement, _ADVICE, argument="model")
 
 
 def _what_is_lacking(model: Model, runs: Measurements, columns: list[int]) -> Iterator[str]:
@@ -100,10 +102,12 @@ def hidden_aliasing(f: Formulation, model: Model, runs: Measurements, fit: Least
     if not unseen.size:
         return ""
     terms = np.sort(np.argsort(-np.sum(unseen**2, axis=1))[: unseen.shape[1]])
-    return (
+    return Message(
         f"These runs can hardly estimate the {model.summary()}: they tell "
         f"{listing(model.terms[i] for i in terms)} from the other terms by no more than rounding "
-        f"or weighing error (aliasing). Coefficients and predictions may be far off. {_ADVICE}"
+        f"or weighing error (aliasing). Coefficients and predictions may be far off.",
+        _ADVICE,
+        argument="model",
     )
 
 

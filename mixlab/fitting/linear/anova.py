@@ -10,10 +10,10 @@ from mixlab.common.typing import Array
 from mixlab.fitting.linear.aliasing import spans
 from mixlab.fitting.linear.blocks import BlockedLeastSquares
 from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
-from mixlab.fitting.replicates import within_groups, within_groups_and_blocks
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 from mixlab.problem.replicates import pure_error_df
+from mixlab.runs.replicates import within_groups, within_groups_and_blocks
 
 Part = tuple[int, float]  # degrees of freedom and sum of squares
 _ROUNDING = 1e-12  # the share of a sum of squares that subtracting it from itself can leave

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
 
@@ -19,7 +20,7 @@ _HAS_MEAN = 0.99  # Kenward and Roger's F has a mean only while A2 is below this
 _CONSTANT = 1e-6  # a column with less than this share of its variation within blocks has none
 
 
-class TooFewBlocks(ValueError):
+class TooFewBlocks(InputError):
     """The runs cannot tell the variance between blocks from that within them."""
 
 
@@ -105,12 +106,16 @@ class BlockedLeastSquares(LeastSquares):
             raise TooFewBlocks(
                 "The variance between blocks cannot be estimated: the terms that are constant "
                 f"within blocks need at least {count + 1} blocks, and the runs have {count}. Add "
-                "blocks or fit fewer terms. Without blocks=, those terms' errors are too small."
+                "blocks or fit fewer terms.",
+                "Without blocks=, those terms' errors are too small.",
+                argument="blocks",
             )
         if self.within_df < 1:
             raise TooFewBlocks(
                 f"The variance within blocks cannot be estimated: the model and {count} blocks "
-                f"use up all {len(blocks)} runs. Add runs, fit fewer terms, or leave out blocks=."
+                f"use up all {len(blocks)} runs. Add runs, or fit fewer terms.",
+                "Or leave out blocks=.",
+                argument="blocks",
             )
 
     def weigh(self, by_run: Array) -> Array:
@@ -140,12 +145,13 @@ class BlockedLeastSquares(LeastSquares):
     def _model_leverage(self) -> Array:
         return np.sum(self.weigh(self.basis) ** 2, axis=1)
 
-    def inference(self, rows: Array, new_run: bool = False) -> tuple[Array, Array]:
+    def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
         rows = self.whiten(rows)
-        run = 1 + self.eta if new_run else 0
+        run = 1 / new_runs + self.eta if new_runs else 0
         variance = self.variance * (np.sum(rows @ self._adjusted * rows, axis=1) + run)
         # For one figure, Kenward and Roger's degrees of freedom are Satterthwaite's.
-        slopes = np.c_[np.sum(rows**2, axis=1) + run, np.sum(rows @ self._p * rows, 1) + new_run]
+        by_blocks = np.sum(rows @ self._p * rows, axis=1) + min(new_runs, 1)
+        slopes = np.c_[np.sum(rows**2, axis=1) + run, by_blocks]
         slopes[slopes[:, 0] == 0, 0] = 1
         return np.sqrt(variance), 2 * slopes[:, 0] ** 2 / np.sum(slopes @ self._w * slopes, axis=1)
 

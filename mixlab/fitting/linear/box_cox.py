@@ -13,9 +13,9 @@ from mixlab.fitting.linear.aliasing import spans
 from mixlab.fitting.linear.blocks import likeliest_ratio, minimum_near
 from mixlab.fitting.linear.least_squares import LeastSquares
 from mixlab.fitting.linear.regression import Regression
-from mixlab.fitting.measurements import run_names
 from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.labels import run_names
 
 RISE = float(chdtri(1, 0.05))  # of the deviance, from its least to the ends of the 95 % interval
 _LEAST_REACH = 3  # the powers from -3 to 3 hold all the usual ones

@@ -10,9 +10,8 @@ from scipy.special import stdtr, stdtrit
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.aliasing import constant_coefficients, dependent_columns
 from mixlab.fitting.linear.regression import Regression
-from mixlab.fitting.restrictions import with_settings
 from mixlab.geometry import slices
-from mixlab.problem.domain import Domain
+from mixlab.problem.domain import Domain, with_settings
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
 from mixlab.problem.terms import Factor, Term

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import stdtr
 
 from mixlab.fitting.linear.regression import Regression
-from mixlab.fitting.measurements import run_names
 from mixlab.problem.replicates import pure_error_df
+from mixlab.runs.labels import run_names
 
 SATURATED = (
     "There are as many terms as runs, so the surface passes through every run and R² is 1 whatever "
@@ -56,8 +56,8 @@ def error_notes(regression: Regression, anova: pd.DataFrame) -> Iterator[str]:
     fit = regression.solution
     labels = regression.runs.labels
     if not fit.df:
-        yield SATURATED
-    elif not fit.sst:
+        return  # the fit has warned of that
+    if not fit.sst:
         yield "Every run has the same response, so there is nothing to explain and no R²."
     elif not fit.sse:
         yield "The model matches every run exactly, so there is no error to test against."

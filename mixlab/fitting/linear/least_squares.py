@@ -141,12 +141,13 @@ class LeastSquares:
         """fᵀ(XᵀX)⁻¹f for each row f of an (m, p) array."""
         return np.sum(self.whiten(rows) ** 2, axis=1)
 
-    def inference(self, rows: Array, new_run: bool = False) -> tuple[Array, Array]:
+    def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
         """The standard error of each of `rows @ coefficients`, and its degrees of freedom.
 
-        With `new_run`, the error is that of predicting one more run, made in a new block.
+        With `new_runs`, the error is that of the mean of so many more runs, made in a new block.
         """
-        variance = self.variance * (self.relative_variance(rows) + new_run)
+        noise = 1 / new_runs if new_runs else 0
+        variance = self.variance * (self.relative_variance(rows) + noise)
         return np.sqrt(variance), np.full(len(rows), self.df)
 
     def added(self, smaller: Array, larger: Array) -> Array:

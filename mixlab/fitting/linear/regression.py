@@ -1,42 +1,55 @@
 """One model fitted to one response, in arrays: what the tables, plots and searches work from."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from mixlab.common.checks import whole_number
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.aliasing import hidden_aliasing, require_estimable, spans
 from mixlab.fitting.linear.blocks import solve
 from mixlab.fitting.linear.least_squares import LeastSquares
-from mixlab.fitting.measurements import Measurements, require_divisors
+from mixlab.fitting.measurements import Measurements
+from mixlab.fitting.predictor import Predictor, Spread
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
+from mixlab.runs.made import require_divisors
 
 MAX_CELLS = 10_000_000  # of the model matrix, which is held several times over
 _CHUNK = 2000  # runs whose model matrix is held at once
 _IMMATERIAL = 3e-4  # of the response's standard deviation; a smaller change misleads nobody
 
 
-@dataclass(frozen=True)
-class Regression:
+class Regression(Predictor):
     """The runs, the model and its solution. `aliasing` is a warning about them, or "".
 
-    Methods take coded runs, (..., q + m). A setting that is NaN in them is averaged over.
-    `solution` is on the working scale of `runs.transform`.
+    `solution` is on the working scale of the `transform`.
     """
 
-    model: Model
     runs: Measurements
-    solution: LeastSquares
-    aliasing: str
+
+    def __init__(
+        self,
+        f: Formulation,
+        model: Model,
+        runs: Measurements,
+        solution: LeastSquares,
+        aliasing: str,
+    ) -> None:
+        self.formulation = f
+        self.model = model
+        self.runs = runs
+        self.solution = solution
+        self.aliasing = aliasing
+        self.response = runs.response
+        self.transform = runs.transform
+        self.df = solution.df
 
     @property
     def rmse(self) -> float:
         """The standard deviation of one run, on the fitted scale."""
-        return self.solution.variance**0.5 * self.runs.transform.stretch
+        return self.solution.variance**0.5 * self.transform.stretch
 
     def rows(self, x: Array) -> Array:
         """The model matrix of (n, q + m) runs."""
@@ -51,36 +64,25 @@ class Regression:
                 rows *= weights @ model.factor_matrix(np.outer(settings, np.ones(len(unset))), [j])
         return rows
 
-    def _each(self, of_rows: Callable[[Array], Array], x: Array) -> Array:
+    def _in_chunks(self, x: Array) -> Iterator[Array]:
+        """The model matrix of (..., q + m) runs, some rows at a time."""
         flat = x.reshape(-1, x.shape[-1])
-        chunks = np.array_split(flat, len(flat) // _CHUNK + 1)
-        return np.concatenate([of_rows(self.rows(chunk)) for chunk in chunks]).reshape(x.shape[:-1])
+        return map(self.rows, np.array_split(flat, len(flat) // _CHUNK + 1))
 
-    def at(self, x: Array) -> Array:
-        """The prediction on the working scale."""
-        return self._each(lambda rows: rows @ self.solution.coefficients, x)
+    def location(self, x: Array) -> Array:
+        parts = [rows @ self.solution.coefficients for rows in self._in_chunks(x)]
+        return self.solution.tidy(np.concatenate(parts)).reshape(x.shape[:-1])
 
-    def gradient(self, x: Array) -> Array:
-        """The gradient of `at`, shaped like the runs."""
+    def location_gradient(self, x: Array) -> Array:
         return self.model.gradient(x, self.solution.coefficients)
 
-    def predict(self, x: Array) -> Array:
-        """The prediction as it is shown to people: on the response's own scale, and tidied."""
-        return self.runs.transform.back(self.solution.tidy(self.at(x)))
+    def spread(self, x: Array, new_runs: int = 0) -> Spread:
+        parts = [self.solution.inference(rows, new_runs) for rows in self._in_chunks(x)]
+        scale, df = np.concatenate(parts, axis=1)
+        return Spread(scale.reshape(x.shape[:-1]), df.reshape(x.shape[:-1]))
 
-    def std_error(self, x: Array) -> Array:
-        """The standard error of `predict`; for a transformed response, by the delta method."""
-        error = self._each(lambda rows: self.solution.inference(rows)[0], x)
-        return self.runs.transform.std_error(self.at(x), error)
-
-    def interval(self, x: Array, level: float = 0.95, new_run: bool = False) -> Array:
-        """The (2, n) limits for the true response at (n, q + m) runs, or for one new run."""
-        error, df = self.solution.inference(self.rows(x), new_run)
-        margins = np.outer([-1, 1], stdtrit(df, (1 + level) / 2) * error)
-        scale = self.runs.transform
-        # Around a value far past the end of the scale, the interval would shrink to that end.
-        middle = scale.clip(self.solution.tidy(self.at(x)))
-        return np.sort(scale.back(middle + margins), axis=0)
+    def error_root(self, x: Array) -> Array:
+        return self.solution.whiten(self.rows(x))
 
 
 def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
@@ -101,7 +103,7 @@ def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
         change = np.abs(matrix @ (printed.coefficients - solution.coefficients)).max()
         if change < _IMMATERIAL * runs.values.std():
             solution = printed
-    return Regression(model, runs, solution, aliasing)
+    return Regression(f, model, runs, solution, aliasing)
 
 
 def _on_fitted_scale(runs: Measurements) -> Measurements:

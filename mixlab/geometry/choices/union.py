@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from mixlab.common.dust import tidy
 from mixlab.common.errors import LimitError
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.ingredient_sets import Choices, random_flag
 from mixlab.geometry.choices.nearest import nearest_blends
@@ -56,7 +56,7 @@ def restricted(hull: Polytope, rules: Sequence[Rule]) -> Polytope | None:
 
 
 class PolytopeUnion(Polytope):
-    """The pieces together. Its coordinates, walls and `excess` are those of the hull around them.
+    """The pieces together. Its coordinates, facets and `excess` are those of the hull around them.
 
     A piece differs from the hull only in its bounds, so most work needs no object for each piece.
     """
@@ -119,7 +119,7 @@ class PolytopeUnion(Polytope):
         return self.from_round(self.round.project(w, offsets))
 
     def _cleaned(self, x: Array) -> Array:
-        """Without dust: an absent ingredient is exactly 0, and a minimum is met exactly."""
+        """Rounded so that an absent ingredient is exactly 0, and a minimum is met exactly."""
         x = np.where(self.ruled & (np.abs(x) < _DUST), 0.0, x)
         at_minimum = self.ruled & (np.abs(x - self.choices.least) < 1e-12)
         return np.where(at_minimum, self.choices.least, x)
@@ -159,8 +159,8 @@ class PolytopeUnion(Polytope):
         return self._into(x, self._widest_at(blends))
 
     def offsets_near(self, x: Array, true: bool = False) -> Array:
-        walls = self.true if true else self.round
-        return self.offsets_between(walls, *self.choices.bounds(self._widest_at(x)))
+        facets = self.true if true else self.round
+        return self.offsets_between(facets, *self.choices.bounds(self._widest_at(x)))
 
     def centroids(self, dim: int) -> Array:
         """Those of the pieces' faces. The region's own dimension gives each piece's centroid."""

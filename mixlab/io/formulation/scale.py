@@ -31,7 +31,7 @@ class Scale:
 
 
 def hundredths(value: float) -> float:
-    """A percentage as a fraction, without rounding dust.
+    """A percentage as a fraction, without rounding error.
 
     >>> 1.1 / 100 == 0.011, hundredths(1.1) == 0.011
     (False, True)

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixlab.common.dust import without_dust
 from mixlab.common.errors import listing, warn
+from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Array
 from mixlab.io.runs.layout import RunColumns, holds_labels
 from mixlab.io.runs.rows import column_cells
 from mixlab.io.runs.settings import tolerance_of
-from mixlab.io.runs.sums import check_doses, check_sums, dose_followed, usual_value
+from mixlab.io.runs.sums import check_doses, check_sums, dose_followed
 from mixlab.io.tables.cells import Cell, Row, is_number, readings, split_unit
 from mixlab.io.tables.table import Table
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.batches import usual_value
+from mixlab.runs.weighing_error import batch_allowance
 
-# Beyond the formulation's own tolerances: room for rounded figures and an ordinary balance.
-_ALLOWANCE = 0.02
 _PER_VOLUME = {"kg/m3", "lb/yd3", "g/l"}
 # Shares are written to a whole percent at least, so 0.6 stands for 0.60 and not for 0.55 to 0.65.
 _COARSEST_ROUNDING = 0.01
@@ -46,15 +46,6 @@ class Amounts(NamedTuple):
         return np.nansum(self.values, axis=1)
 
 
-def allowance_of(f: Formulation) -> float:
-    """The most that a batch can be off without a typing error, as a share of the total."""
-    if f.tolerance is None:
-        return _ALLOWANCE
-    amounts = [f.tolerance.amounts.get(name, 0.0) for name in f.region.names]
-    dosing_error = max(amounts) if f.tolerance.relative else sum(amounts) / f.region.total
-    return _ALLOWANCE + dosing_error
-
-
 def read_amounts(
     table: Table, rows: Sequence[Row], columns: RunColumns, labels: Sequence[str], f: Formulation
 ) -> Amounts:
@@ -80,7 +71,7 @@ def _read_set(table: Table, rows: Sequence[Row], headings: Sequence[Cell]) -> Am
     amounts = np.maximum(amounts, 0.0)
     if percent.any():
         # Where only some cells are formatted as percent, the others may be proportions.
-        all_percent = np.where(percent, amounts, without_dust(100 * amounts))
+        all_percent = np.where(percent, amounts, to_13_digits(100 * amounts))
         miss_as_typed = np.abs(np.nansum(amounts, axis=1) - 100)
         miss_as_percent = np.abs(np.nansum(all_percent, axis=1) - 100)
         amounts = np.where((miss_as_percent < miss_as_typed)[:, None], all_percent, amounts)
@@ -107,7 +98,7 @@ def _refuse_disagreement(
     shares = np.nan_to_num(used.values[both]) / used.sums[both, None]
     other_shares = np.nan_to_num(other.values[both]) / other.sums[both, None]
     rounding = min(_rounding(used) + _rounding(other), _COARSEST_ROUNDING)
-    room = rounding + allowance_of(f) * shares + _absolute_tolerances(f) / f.region.total
+    room = rounding + batch_allowance(f) * shares + _absolute_tolerances(f) / f.region.total
     excess = np.abs(shares - other_shares) - room
     for place in np.flatnonzero((excess > 0).any(axis=1)):
         row = both[place]
@@ -117,8 +108,9 @@ def _refuse_disagreement(
             other.cells[column][row],
             f"this makes {name!r} {other_shares[place, column]:.1%} of {labels[row]}, but "
             f"{used.cells[column][row]} makes it {shares[place, column]:.1%}. Correct the one that "
-            f"is wrong, head the columns to use like '{name} actual', or name those that are "
-            "results in responses=.",
+            f"is wrong, or head the columns to use like '{name} actual'.",
+            "Or name those that are results in responses=.",
+            argument="responses",
         )
 
 
@@ -132,11 +124,11 @@ def to_blends(
 ) -> Array:
     """The (n, q) amounts, each row scaled to the total. `labels` name the rows in messages."""
     sums = amounts.sums
-    allowance = allowance_of(f)
+    allowance = batch_allowance(f)
     dose = dose_followed(sums, settings, allowance)
     _refuse_empty_amounts(table, amounts, labels, f, settings[dose] if dose else None)
     values = np.nan_to_num(amounts.values)
-    scaled = without_dust(values * (f.region.total / sums[:, None]))
+    scaled = to_13_digits(values * (f.region.total / sums[:, None]))
     is_on_total = np.isclose(sums, f.region.total, rtol=1e-14, atol=0)
     blends = np.where(is_on_total[:, None], values, scaled)
     if not check:
@@ -182,7 +174,7 @@ def _absolute_tolerances(f: Formulation) -> Array:
 def _check_limits(table: Table, blends: Array, labels: Sequence[str], f: Formulation) -> None:
     """Swapped cells keep the sum, and so does a slip in a minor component."""
     lower, upper = f.region.bounds.to_numpy().T
-    margin = allowance_of(f) * np.maximum(upper, _SMALLEST_SHARE * f.region.total)
+    margin = batch_allowance(f) * np.maximum(upper, _SMALLEST_SHARE * f.region.total)
     margin += _WELL_OUTSIDE * (upper - lower) + _absolute_tolerances(f)
     outside = np.argwhere((blends < lower - margin) | (blends > upper + margin))
     if len(outside):
@@ -192,8 +184,10 @@ def _check_limits(table: Table, blends: Array, labels: Sequence[str], f: Formula
             for i, j in outside
         )
         warn(
-            f"{table.name}: {listing(named, most=5)}. Look for a typing error; if the amounts are "
-            "right, check=False silences this."
+            f"{table.name}: {listing(named, most=5)}. Look for a typing error.",
+            "If the amounts are right, check=False silences this.",
+            argument="check",
+            file=table.name,
         )
 
 
@@ -217,8 +211,10 @@ def warn_of_stray_numbers(
         if any(_completes(cells, sums, whole) for whole in wholes):
             warn(
                 f"{table.name}, {heading}: this column completes every blend, but it is not a "
-                "component. The others were scaled to the total without it; if that is right, "
-                "check=False silences this."
+                "component. The others were scaled to the total without it.",
+                "If that is right, check=False silences this.",
+                argument="check",
+                file=table.name,
             )
 
 

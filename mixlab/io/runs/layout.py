@@ -12,12 +12,10 @@ from mixlab.io.runs.headings import LETTERED, Claim, Matcher, claims_by_name, ri
 from mixlab.io.tables.cells import Cell, is_number, is_unit, key, unit_in
 from mixlab.io.tables.table import Layout, Table, cell_at, row_number
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.blocks import BLOCK_HEADING, WHOLE_PLOT_HEADING
 
 _RUN = re.compile(r"run ?(?:no|nr|number|id|#)?")
 _RUN_ORDER = re.compile(r"run[ .-]?order|order of runs?")
-# What other programs call whole plots, and what they call blocks.
-_WHOLE_PLOTS = r"whole ?plots?|wp"
-_BLOCKS = r"(?:random )?blocks?"
 # Beside one of these, "Run" counts the runs in the order in which they were made.
 _BESIDE_RUN_ORDER = re.compile(r"(?:std|standard)(?:[ .]*order)?|(?:build|space|point) type")
 # Columns of people and of other programs that hold labels, even where most look like numbers.
@@ -111,8 +109,8 @@ def _foreign_block(headings: Sequence[Cell], own_word: str, is_design_expert: bo
     """The column of whole plots or else of blocks, in a table that mixlab did not write."""
     # Design-Expert calls whole plots groups, a word that people use for much else.
     group = _headed(headings, "group") if is_design_expert else None
-    whole_plots = _headed(headings, _WHOLE_PLOTS) or group
-    return whole_plots or _headed(headings, own_word) or _headed(headings, _BLOCKS)
+    whole_plots = _headed(headings, WHOLE_PLOT_HEADING) or group
+    return whole_plots or _headed(headings, own_word) or _headed(headings, BLOCK_HEADING)
 
 
 def _sets_of_amounts(table: Table, claims: Sequence[list[Claim]]) -> list[list[Claim]]:
@@ -135,8 +133,10 @@ def _refuse_rival(table: Table, claims: Sequence[Claim]) -> None:
     for rival in rivals(claims):
         raise table.error(
             rival.cell,
-            f"{claims[0].cell} also holds {rival.name!r}. Keep one, head one "
-            f"'{rival.name} actual', or name the one that is a result in responses=.",
+            f"{claims[0].cell} also holds {rival.name!r}. Keep one, or head one "
+            f"'{rival.name} actual'.",
+            "Or name the one that is a result in responses=.",
+            argument="responses",
         )
 
 
@@ -171,7 +171,8 @@ def _refuse_missing(
         advice = f"Is {by_key[close[0]]} misspelt?"
     else:
         advice = f"If a column holds it under another heading, rename that. Else add the {remedy}."
-    raise table.error(f"row {row_number(table.headings)}", f"{problem} {advice}")
+    place = f"row {row_number(table.headings)}"
+    raise table.error(place, f"{problem} {advice}", missing=tuple(missing))
 
 
 def _twins(table: Table, claims: Mapping[str, list[Claim]]) -> tuple[Cell, Cell] | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import InputError, listing, message_of, warn
 from mixlab.io.runs.layout import holds_labels
 from mixlab.io.tables.cells import Cell, is_missing, is_number, key, without_spread
 from mixlab.io.tables.table import Table
@@ -60,9 +60,10 @@ def read_results(
     except ValueError as error:
         if is_response:
             raise
-        raise ValueError(
-            f"{error} If {heading.text!r} is not a response, name those that are with responses=."
-        ) from None
+        cause = message_of(error)
+        advice = f"If {heading.text!r} is not a response, name those that are with responses=."
+        facts = {"argument": "responses"} | cause.facts
+        raise InputError(cause.statement, f"{cause.advice} {advice}".strip(), **facts) from None
     doubtful = ~percent & (values != 0) & (np.abs(values) <= 1)
     if percent.any() and doubtful.any():
         raise table.error(

@@ -1,6 +1,5 @@
 """Read and check the process settings and the blocks in a sheet of runs."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -16,9 +15,8 @@ from mixlab.io.tables.cells import Cell, Row, is_missing, key, readings, tidy
 from mixlab.io.tables.table import Table
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import Variable, folded
+from mixlab.runs.blocks import block_numbers, could_be_blocks, holding
 
-# A setting counts as hard to change if chance would hold it as steady less often than this.
-_BY_CHANCE = 0.1
 # A setting is worth a warning if it is further than this share of its range from an allowed one.
 _WELL_OUTSIDE = 0.1
 _WHOLE = re.compile(r"([+-]?\d{1,15})(?:\.0*)?")
@@ -85,13 +83,12 @@ def block_labels(texts: Sequence[str]) -> list[int] | list[str]:
     >>> block_labels(["2", "1", "2.0"]), block_labels(["1.1", "1.10"]), block_labels(["1", "01"])
     ([2, 1, 2], ['1.1', '1.10'], ['1', '01'])
     """
-    wholes = [whole for whole in map(_WHOLE.fullmatch, texts) if whole]
-    if len(wholes) == len(texts):
-        numbers = [int(whole[1]) for whole in wholes]
-        if len(set(numbers)) == len(set(map(_without_point_zero, texts))):
-            return numbers
-    spelling = {folded(text): text for text in reversed(texts)}
-    return [spelling[folded(text)] for text in texts]
+    numbers = block_numbers(texts)
+    wholes = [int(whole[1]) for whole in map(_WHOLE.fullmatch, texts) if whole]
+    if len(wholes) == len(texts) and len(set(wholes)) == numbers.max():
+        return wholes
+    first = np.unique(numbers, return_index=True)[1]
+    return [texts[row] for row in first[numbers - 1]]
 
 
 def _could_be_blocks(heading: Cell, cells: Sequence[Cell]) -> bool:
@@ -99,11 +96,8 @@ def _could_be_blocks(heading: Cell, cells: Sequence[Cell]) -> bool:
     if len({folded(cell.text) for cell in cells}) == 1:
         return False
     filled = [cell for cell in cells if not is_missing(cell)]
-    labels = {folded(cell.text) for cell in filled}
-    has_decimals = any(min(readings(cell).values(), default=0) % 1 for cell in filled)
-    if has_decimals:  # labels such as 1.1 and 1.2 come in groups, but measurements seldom repeat
-        return 2 * len(labels) <= len(filled)
-    return len(labels) < len(filled) or key(heading.text) != "wp"
+    labels = [min(readings(cell).values(), default=cell.text) for cell in filled]
+    return could_be_blocks(key(heading.text), labels)
 
 
 def tolerance_of(f: Formulation, name: str, values: Array) -> Array:
@@ -130,8 +124,10 @@ def check_settings(
             coded = " or for settings coded from -1 to 1" if np.abs(values).max() <= 1 else ""
             warn(
                 f"{table.name}: {variable.name!r} is {named}, but its settings are "
-                f"{variable.describe()}. Look for a typing error{coded}; if the settings are "
-                "right, check=False silences this."
+                f"{variable.describe()}. Look for a typing error{coded}.",
+                "If the settings are right, check=False silences this.",
+                argument="check",
+                file=table.name,
             )
 
 
@@ -162,7 +158,9 @@ def check_whole_plots(
         if marks:
             named = [f"; {tidy(name)};" in f"; {mark};" for mark in marks]
             varies &= varies.index.isin(blocks[named])
-        elif columns.is_own or name == "blend" or not _is_mostly_held(runs[name], blocks, varies):
+        elif (
+            columns.is_own or name == "blend" or not holding(runs[name].to_numpy(), blocks).is_hard
+        ):
             continue
         if varies.any():
             places = (
@@ -173,20 +171,11 @@ def check_whole_plots(
                 f"{table.name}: {'the blend' if name == 'blend' else repr(name)} "
                 f"{'is' if marks else 'seems'} hard to change, but it varies within "
                 f"{listing(places, most=5)}. Look for a typing error. If it was set anew there, "
-                "give those runs a block of their own; check=False silences this."
+                "give those runs a block of their own.",
+                "check=False silences this.",
+                argument="check",
+                file=table.name,
             )
-
-
-def _is_mostly_held(values: pd.Series, blocks: Array, varies: pd.Series) -> bool:
-    """Whether most blocks hold the setting constant, and more of them than chance explains."""
-    sizes = values.groupby(blocks).size()
-    held = sizes[(sizes > 1) & ~varies].to_numpy()
-    broken = int(varies.sum())
-    if not 0 < broken < len(held):
-        return False
-    shares = values.value_counts(normalize=True).to_numpy()
-    log_chance = sum(np.logaddexp.reduce(size * np.log(shares)) for size in held)
-    return math.log(math.comb(len(held) + broken, broken)) + log_chance < math.log(_BY_CHANCE)
 
 
 def _odd_run(

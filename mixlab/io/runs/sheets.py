@@ -11,7 +11,7 @@ from mixlab.common.typing import Array, Seed
 from mixlab.design.design import Design
 from mixlab.design.run_sheet import ALREADY_MADE, build_run_sheet, describe_amounts
 from mixlab.io.disk import FilePath, Source, as_path, write_atomically
-from mixlab.io.runs.amounts import allowance_of, read_amounts, to_blends, warn_of_stray_numbers
+from mixlab.io.runs.amounts import read_amounts, to_blends, warn_of_stray_numbers
 from mixlab.io.runs.headings import refuse_lookalikes
 from mixlab.io.runs.layout import find_run_columns, layout_for
 from mixlab.io.runs.results import read_results, wanted_columns
@@ -21,6 +21,7 @@ from mixlab.io.tables.cells import Row
 from mixlab.io.tables.table import encode, read_table, row_number
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
+from mixlab.runs.weighing_error import batch_allowance
 
 # An amount that no few decimals show exactly gets this many digits, as a good balance has.
 _DIGITS_SHOWN = 5
@@ -272,7 +273,7 @@ def read_runs(
         warn_of_stray_numbers(table, rows, columns, amounts.sums)
         check_settings(table, settings, labels, f)
         if blocks is not None:
-            check_whole_plots(table, rows, columns, frame, labels, f, allowance_of(f))
+            check_whole_plots(table, rows, columns, frame, labels, f, batch_allowance(f))
     order = order_of_runs(rows, index, columns.order) if columns.order else {}
     if order:
         frame.attrs["order"] = order

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixlab.common.errors import LimitError
+from mixlab.common.errors import InputError, LimitError
 from mixlab.common.typing import Array
 
 MAX_ROWS = 100_000
@@ -313,10 +313,13 @@ class NumberReader:
         if (marks or usual) == {written}:
             return written
         small, large = sorted(possible.values(), key=abs)
-        raise ValueError(
+        raise InputError(
             f"{self._name}, {cell}: this could be {small:g} or {large:g}. Write it another way "
-            f"({small:.4f} or {large:.0f}), or say which is the decimal mark with decimal=',' "
-            "or decimal='.'."
+            f"({small:.4f} or {large:.0f}).",
+            "Or say which is the decimal mark with decimal=',' or decimal='.'.",
+            argument="decimal",
+            file=self._name,
+            cell=cell.address,
         )
 
 

@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
+from mixlab.common.errors import InputError
 from mixlab.io.tables.cells import Cell, Row, Value, check_table_size, key, tidy
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -76,10 +77,13 @@ def _decode_code_page(name: str, content: bytes, expected: Sequence[str]) -> str
         raise ValueError(f"{name}, {cell}: this is not UTF-8, as the rest is. Type it again.")
     odd = _NOT_WESTERN.search(text)
     if odd:
-        raise ValueError(
+        raise InputError(
             f"{name}, {_cell_around(text, odd.end() - 1)}: the file does not say which alphabet it "
-            "is in. Save it as 'CSV UTF-8' or xlsx, or name its code page, as in "
-            "encoding='cp1250' (Central European), 'cp1251' (Cyrillic) or 'cp1252' (Western)."
+            "is in. Save it as 'CSV UTF-8' or xlsx.",
+            "Or name its code page, as in encoding='cp1250' (Central European), 'cp1251' "
+            "(Cyrillic) or 'cp1252' (Western).",
+            argument="encoding",
+            file=name,
         )
     return text
 

@@ -4,7 +4,7 @@ import io
 import re
 from zipfile import ZipFile
 
-from mixlab.common.errors import LimitError, listing
+from mixlab.common.errors import InputError, LimitError, listing
 from mixlab.io.disk import check_size
 from mixlab.io.tables.cells import Row, key
 from mixlab.io.tables.stored import Worksheet
@@ -55,8 +55,11 @@ def read_sheets(name: str, content: bytes, wanted: str | None) -> dict[str, list
     if wanted and not chosen:
         raise ValueError(f"{name} has no sheet {wanted!r}; it has {titles}.")
     if not wanted and len(chosen) < len(sheets) and not any(rows.values()):
-        raise ValueError(
-            f"{name} has nothing on a visible sheet. Name one of {titles} with sheet=."
+        raise InputError(
+            f"{name} has nothing on a visible sheet.",
+            f"Name one of {titles} with sheet=.",
+            argument="sheet",
+            file=name,
         )
     return rows
 

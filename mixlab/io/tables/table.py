@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, listing
 from mixlab.io.disk import Source, read_bytes
 from mixlab.io.tables.cells import Cell, NumberReader, Row, is_number, key
 from mixlab.io.tables.csv_files import SEPARATORS, decode, split_fields, to_rows, write_csv
@@ -29,9 +30,11 @@ class Table:
     rows: list[Row]
     numbers: NumberReader
 
-    def error(self, place: Cell | str, problem: str) -> ValueError:
+    def error(self, place: Cell | str, problem: str, advice: str = "", **facts: Any) -> InputError:
         """The error to raise, which names the file and the place in it."""
-        return ValueError(f"{self.name}, {place}: {problem}")
+        cell = place.address if isinstance(place, Cell) else place
+        statement = f"{self.name}, {place}: {problem}"
+        return InputError(statement, advice, file=self.name, cell=cell, **facts)
 
     def require_one_unit(self, stated: Sequence[tuple[Cell, str]], advice: str) -> None:
         """Refuse the first cell whose unit differs from that of the first."""
@@ -80,7 +83,8 @@ def read_table(
     found, position = _find_headings(rows, layout)
     if not found:
         start = listing((repr(cell.text[:30]) for cell in rows[0].values()), most=6)
-        raise ValueError(f"{name} has no row of headings; it begins with {start}. {layout.advice}")
+        message = f"{name} has no row of headings; it begins with {start}. {layout.advice}"
+        raise InputError(message, file=name, missing=tuple(layout.words))
     headings = rows[position]
     keys = {column: key(cell.text) for column, cell in headings.items()}
     body = [row for row in rows[position + 1 :] if not _repeats(row, keys)]
@@ -129,9 +133,11 @@ def _choose_sheet(name: str, sheets: dict[str, list[Row]], layout: Layout) -> li
     found = {title: _find_headings(rows, layout)[0] for title, rows in sheets.items() if rows}
     complete = [title for title, count in found.items() if count >= layout.needed]
     if len(complete) > 1:
-        raise ValueError(
-            f"{name} has such a table on the sheets {listing(map(repr, complete))}. "
-            f"Choose one, as in sheet={complete[0]!r}."
+        raise InputError(
+            f"{name} has such a table on the sheets {listing(map(repr, complete))}.",
+            f"Choose one, as in sheet={complete[0]!r}.",
+            argument="sheet",
+            file=name,
         )
     return sheets[max(found, key=found.__getitem__)] if found else []
 

@@ -7,8 +7,8 @@ along every such line follows from one q × q table.
 
 import numpy as np
 
-from mixlab.common.dust import tidy
-from mixlab.common.runtime import kernel
+from mixlab.common.compiling import kernel
+from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.criteria.compiled_swaps import add_run
 from mixlab.problem.problem import Problem

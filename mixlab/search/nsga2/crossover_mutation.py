@@ -35,7 +35,7 @@ _HIGHEST = Rates(blend=0.5, between=0.15, within=0.5, mutation=1)
 _RESTARTS_UNTIL = 0.2  # a run is replaced by any run on the boundary
 _LEAPS_UNTIL = 0.6  # a run leaps
 _LATE_LEAPS = 0.15  # the share of later generations that still leap, out of a local optimum
-_PUSHES = 0.5  # the share that push, since good runs lie on the walls; the rest nudge
+_PUSHES = 0.5  # the share that push, since good runs lie on the facets; the rest nudge
 _NUDGE_SIZES = (0.02, 1)  # as shares of a range, from fine-tuning to crossing the region
 _PUSH_SIZES = (0.1, 5)  # in round coordinates, from a short slide to the next vertex
 
@@ -127,11 +127,12 @@ def mutate(
 
 
 def _pushed(domain: Domain, runs: Array, rng: np.random.Generator) -> Array:
-    """Each blend moves away from the centre, at a random slant, and so slides along the walls."""
+    """Each blend moves away from the centre, at a random slant, and so slides along the facets."""
     region = domain.blends
     blends = runs[:, : domain.q]
     w = region.to_round(blends)
-    size = np.exp(rng.uniform(*np.log(_PUSH_SIZES), size=(len(w), 1)))
+    least, most = np.log(_PUSH_SIZES)
+    size = np.exp(rng.uniform(least, most, size=(len(w), 1)))
     direction = w + rng.normal(size=w.shape)
     project = region.projection_near(blends)
     w = project(w + size * direction)

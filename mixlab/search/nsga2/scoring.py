@@ -40,8 +40,9 @@ class Scorer:
 
     def renew(self) -> None:
         """Fresh dosing errors, so that the search cannot fit itself to one set."""
-        shape = SEARCH_DRAWS, self.problem.free, self.problem.domain.width
-        self.errors = self.problem.tied(self.rng.uniform(-1, 1, shape))
+        problem = self.problem
+        if problem.dosing:
+            self.errors = problem.tied(problem.dosing.draw(self.rng, SEARCH_DRAWS, problem.free))
         self.evaluations = 0
         self._dosed_runs: dict[tuple[int, bytes], Array] = {}
         self._scores: dict[bytes, Array] = {}

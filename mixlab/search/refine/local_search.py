@@ -211,8 +211,10 @@ class LocalSearch:
 
     def _errors(self, k: int, rows: int) -> Array:
         """No error, then k draws in opposite pairs: (1 + k, rows, q)."""
-        half = self.rng.uniform(-1, 1, (k // 2, rows, self.x.shape[1]))
-        return np.r_[np.zeros((1, *half.shape[1:])), half, -half]
+        exact = np.zeros((1, rows, self.x.shape[1]))
+        if self.problem.dosing is None:
+            return exact.repeat(1 + k // 2 * 2, axis=0)
+        return np.r_[exact, self.problem.dosing.draw_in_pairs(self.rng, k // 2, rows)]
 
     def _sweep(self, g: Array, options: Iterable[tuple[int, Array, Array, Array | None]]) -> None:
         """Give each run its best option, if that beats the run itself.

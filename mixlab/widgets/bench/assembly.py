@@ -98,7 +98,8 @@ class Workbench(BoxWithStill):
         return self._sheet.python
 
     def _changed(self) -> None:
-        before, self._f = self._f, self._form.read()
+        before = self._f
+        self._f = self._form.read()
         if self._f != before:
             for panel in self._need_formulation:
                 panel.offer(self._f)

@@ -25,7 +25,8 @@ class BlocksBox(ipywidgets.VBox):
         self.blocks = ipywidgets.Text(placeholder="none; or 4; or sizes: 6, 6, 8")
         self.ratio = ipywidgets.Text("1")
         self.hard: dict[str, Any] = {}
-        self._ticks, self._help = row(), html(hint(_ON_BLOCKS))
+        self._ticks = row()
+        self._help = html(hint(_ON_BLOCKS))
         self._ratio = labelled("Variance ratio", self.ratio, 100)
         self._hard = labelled("Hard to change", self._ticks, 480)
         blocks = labelled(f"{label}, such as days or oven loads", self.blocks, 250)

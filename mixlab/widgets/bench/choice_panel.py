@@ -27,7 +27,8 @@ class ChoicePanel(Step):
     """Calls `chosen(design, source)`, with None while no design suits the formulation."""
 
     def __init__(self, chosen: Callable[[Design | None, str], None]) -> None:
-        self._chosen, self._listing = chosen, False
+        self._chosen = chosen
+        self._listing = False
         self._f: Formulation | None = None
         self._found: Found | None = None
         self.design: Design | None = None
@@ -44,7 +45,9 @@ class ChoicePanel(Step):
             ipywidgets.Image(format="png", width=PICTURE_WIDTH) for _ in range(2)
         )
         self.plan = ipywidgets.Image(format="png", width=2 * PICTURE_WIDTH)
-        self.words, self.verdict, self.notice = html(), html(), Notice()
+        self.words = html()
+        self.verdict = html()
+        self.notice = Notice()
         self._list = labelled("Designs on the front", self.pick, 760)
         self._pictures = row(self.verdict, self.scores, self.runs, self.plan, align="flex-start")
         self.verdict.layout.width = "100%"
@@ -65,7 +68,8 @@ class ChoicePanel(Step):
 
     def take(self, found: Found) -> None:
         """List a new result, with its best design selected."""
-        self._found, self._listing = found, True
+        self._found = found
+        self._listing = True
         result = found.result
         self._shares = verdicts.in_percent(result) if isinstance(result, Front) else None
         if self._shares:
@@ -86,7 +90,8 @@ class ChoicePanel(Step):
     def _refresh(self, _change: Any = None) -> None:
         if self._found is None or self._listing:
             return
-        self.design, source = None, ""
+        self.design = None
+        source = ""
         dim(self._pictures, True)
         if self._found.result.formulation != self._f:
             self.notice.say("This result is for other entries. Search again, or change them back.")
@@ -103,7 +108,8 @@ class ChoicePanel(Step):
             design = found.result[self.pick.value]
             source = f"{found.source}\ndesign = front[{self.pick.value}]"
         else:
-            design, source = found.result, str(found.source)
+            design = found.result
+            source = str(found.source)
         if found.source is None:
             source = design_source(design)
         extra = {"replicates": self.replicates.value, "lack_of_fit": self.lack_of_fit.value}
@@ -115,7 +121,8 @@ class ChoicePanel(Step):
         return design, source
 
     def _describe(self, design: Design) -> None:
-        f, noise = design.formulation, read_number(self.noise.value, "The noise")
+        f = design.formulation
+        noise = read_number(self.noise.value, "The noise")
         if noise is None or noise <= 0:
             raise ValueError("Type the noise as a number above 0, or 1 if you do not know it yet.")
         self.verdict.value = Findings(verdicts.on_design(design, noise))._repr_html_()
@@ -129,7 +136,8 @@ class ChoicePanel(Step):
             fds(f, design, noise=noise, ax=ax).set_title("Prediction error: lower is better")
         self.scores.value = png(ax)
         self.runs.value = region_picture(design, f"The {len(design)} runs")
-        show(self.plan, has_plan := bool(f.process or design.blocking))
+        has_plan = bool(f.process or design.blocking)
+        show(self.plan, has_plan)
         if has_plan:
             ax = new_axes(2.4 + 0.7 * len(f.process), 2 * PICTURE_WIDTH)
             self.plan.value = png(layout(design, ax=ax))

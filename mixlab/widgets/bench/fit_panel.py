@@ -32,7 +32,8 @@ class FitPanel(Step):
     """Calls `fitted(fits, shown)`. `fits` holds each response that its model can fit."""
 
     def __init__(self, fitted: Callable[[dict[str, Fitted], Fitted | None], None]) -> None:
-        self._fitted, self._filling = fitted, False
+        self._fitted = fitted
+        self._filling = False
         self._results: Results | None = None
         self._choices: dict[str, Choice] = {}
         self.fits: dict[str, Fitted] = {}
@@ -45,7 +46,8 @@ class FitPanel(Step):
         self.response.observe(self._switched, "value")
         for menu in self._menus:
             menu.observe(self._edited, "value")
-        self.notice, self.words = Notice(), html()
+        self.notice = Notice()
+        self.words = html()
         self._process = labelled("Process model", self.process_model, 210)
         menus = row(
             labelled("Response", self.response, 150),
@@ -59,7 +61,8 @@ class FitPanel(Step):
 
     def offer(self, results: Results | None) -> None:
         """Fit every response, each with what was last chosen for its name."""
-        self._results, self.fits = results, {}
+        self._results = results
+        self.fits = {}
         show(self, results)
         if results is None:
             self._fitted({}, None)
@@ -89,15 +92,20 @@ class FitPanel(Step):
     def _edited(self, _change: Any = None) -> None:
         if self._filling or self._results is None:
             return
-        name, content = self.response.value, ""
-        choice = self._choices[name] = Choice(*(menu.value for menu in self._menus))
-        known, fits = self.fits.get(name), {**self.fits, name: None}
+        name = self.response.value
+        content = ""
+        choice = Choice(*(menu.value for menu in self._menus))
+        self._choices[name] = choice
+        known = self.fits.get(name)
+        fits = {**self.fits, name: None}
         with self.notice.instead_of_errors(warn=False):  # the sentences hold the warnings
             is_known = known and known.choice == choice
             shown = known if known and is_known else Fitted(self._results, name, choice)
-            fits[name], title = shown, "Coefficients, tests and the equation"
+            fits[name] = shown
+            title = "Coefficients, tests and the equation"
             content = f"{shown.words}{shown.plots}"
             content += f"<details><summary>{title}</summary>{shown.tables}</details>"
-        self.fits = {name: fit for name in self._results.responses if (fit := fits.get(name))}
+        in_order = {name: fits.get(name) for name in self._results.responses}
+        self.fits = {name: fit for name, fit in in_order.items() if fit}
         self.words.value = content
         self._fitted(self.fits, self.fits.get(name))

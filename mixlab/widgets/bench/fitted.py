@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from mixlab.common.display import Findings
+from mixlab.common.display import Findings, html_card
 from mixlab.common.errors import listing
 from mixlab.fitting.fit import fit
 from mixlab.fitting.model_comparison import compare_models
@@ -30,7 +30,9 @@ TRANSFORMS = {
 }
 _POWERS = {"none": 1, "logarithm": 0, "square root": 0.5, "inverse": -1}  # the plainest first
 # Rules of thumb for predicted R², and the gain in it for which another order is worth naming.
-_GOOD, _ROUGH, _GAIN = 0.7, 0.4, 0.05
+_GOOD = 0.7
+_ROUGH = 0.4
+_GAIN = 0.05
 _STRONGEST = 3  # a stronger power usually stands in for terms that the model lacks
 _ON_RESIDUALS = (
     "Each dot is a run's miss. They should scatter evenly, with about one in twenty beyond the "
@@ -59,18 +61,23 @@ class Fitted:
     """`fit` is the Fit, and `source` the statement that puts it in `fits`."""
 
     def __init__(self, results: Results, response: str, choice: Choice) -> None:
-        self.results, self.choice, self.name = results, choice, f"fits[{response!r}]"
+        self.results = results
+        self.choice = choice
+        self.name = f"fits[{response!r}]"
         f, source = with_model(results.f, choice.model, choice.process_model)
         options: dict[str, Any] = {"blocks": results.blocks} if results.blocks else {}
-        if transform := TRANSFORMS[choice.transform]:
+        transform = TRANSFORMS[choice.transform]
+        if transform:
             options["transform"] = transform
         elif choice.transform != "none":
             power = fit(f, results.data, response, **options).box_cox()["power"]
             options["transform"] = round(float(power), 2)
-        self._options, self._full = options, fit(f, results.data, response, **options)
+        self._options = options
+        self._full = fit(f, results.data, response, **options)
         self.fit = self._full.reduce(choice.reduce) if choice.reduce else self._full
         self.source = call(f"{self.name} = ml.fit", source, "data", repr(response), **options)
-        self.source += f".reduce({choice.reduce!r})" * bool(choice.reduce)
+        if choice.reduce:
+            self.source += f".reduce({choice.reduce!r})"
 
     @cached_property
     def words(self) -> str:
@@ -84,7 +91,7 @@ class Fitted:
     @cached_property
     def plots(self) -> str:
         """The residuals, if there are any."""
-        if not self.fit.internal.solution.df:
+        if not self.fit.predictor.df:
             return ""
         # Fixed margins, since the automatic layout would draw everything twice.
         margins = {"left": 0.08, "right": 0.98, "bottom": 0.17, "top": 0.96, "wspace": 0.05}
@@ -101,20 +108,23 @@ class Fitted:
             names = listing(self.fit.formulation.names, 100)
             formula = hint(f"In a spreadsheet with {names} in cells A2, B2 and so on:")
             formula += f"<code>{escape(self.fit.equation())}</code>"
-        card = without_code(self.fit._repr_html_())
+        parts = self.fit.summary_parts()
+        card = html_card(*(without_code(p) if isinstance(p, str) else p for p in parts))
         return f'<div class="mixlab-table">{card}{formula}</div>'
 
     def _sentences(self) -> Iterator[str]:
-        result, full = self.fit, self._full
+        result = self.fit
+        full = self._full
         if isfinite(result.r2) and isfinite(result.rmse):
-            scale = result.internal.runs.transform.label(result.response)
+            scale = result.predictor.transform.label(result.response)
+            model = "reduced model" if self._dropped else full.formulation.model.summary()
+            block = ", apart from the effect of its block" if result.blocks else ""
             yield (
-                f"The {'reduced' if self._dropped else full.formulation.model.summary()}"
-                f"{' model' * bool(self._dropped)} explains {100 * result.r2:.1f} % of the "
-                f"variation in {scale}. It misses a run by typically {result.rmse:.3g}"
-                f"{', apart from the effect of its block' * bool(result.blocks)}."
+                f"The {model} explains {100 * result.r2:.1f} % of the variation in {scale}. "
+                f"It misses a run by typically {result.rmse:.3g}{block}."
             )
-        if isfinite(share := result.r2_pred):
+        share = result.r2_pred
+        if isfinite(share):
             verdict = "poorly" if share < _ROUGH else "roughly" if share < _GOOD else "well"
             told = f"{100 * share:.1f} %" if share > 0 else "none"
             yield f"It predicts {verdict}: of runs that it has not seen, it would explain {told}."
@@ -134,7 +144,8 @@ class Fitted:
 
     def _once(self, name: str, work: Callable[[], Any]) -> Any:
         """Slow advice on the whole model, which dropping terms does not change."""
-        key, advice = (name, self.fit.response, self._full.formulation), self.results.advice
+        key = (name, self.fit.response, self._full.formulation)
+        advice = self.results.advice
         if key not in advice:
             advice[key] = work()
         return advice[key]

@@ -1,16 +1,18 @@
 """Step 10: plan more runs that build on those already made."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import ipywidgets
+import numpy as np
 import pandas as pd
 
+from mixlab.common.errors import InputError
 from mixlab.design.design import Design
 from mixlab.io.runs.sheets import lay_out_run_sheet
 from mixlab.io.tables.workbooks import Sheet
+from mixlab.runs.blocks import block_numbers, holding
 from mixlab.search.optimal import optimal_design
 from mixlab.widgets.bench.blocks_box import BlocksBox
 from mixlab.widgets.bench.fit_panel import AS_PLANNED
@@ -26,14 +28,17 @@ _INSTRUCTIONS = (
     "Their sheet also holds your results so far: fill in the rest, and upload it in step 6."
 )
 _AIMS = [("Precise predictions (I)", "I"), ("Precise coefficients (D)", "D")]
-_STEADY = 0.05  # what varies by less than this share of its range in every block was held there
+_AS_MEASURED = 0.05  # share of its range by which a held amount or setting may be recorded as off
 
 
 class FollowUpPanel(Step):
     """Calls `changed()` when a plan comes or goes. `source` and `section` are "" without one."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self._changed, self.source, self.section, self._planning = changed, "", "", ""
+        self._changed = changed
+        self.source = ""
+        self.section = ""
+        self._planning = ""
         self._results: Results | None = None
         self._suggested: dict[str, Any] = {}
         self.design: Design | None = None
@@ -45,7 +50,8 @@ class FollowUpPanel(Step):
         for control in (self.runs, self.model, self.process_model, self.aim):
             control.observe(self._withdraw, "value")
         self.plan = button("Plan the runs", "play", self._plan)
-        self.notice, self.sheet = Notice(), html()
+        self.notice = Notice()
+        self.sheet = html()
         self._process = labelled("And the process model", self.process_model, 210)
         settings = row(
             labelled("More runs", self.runs, 80),
@@ -65,7 +71,8 @@ class FollowUpPanel(Step):
             show(self._process, results.f.process)
             self.size.offer(results.f)
             self.blocks.offer(results.f)
-            if (suggested := _blocks_like(results)) != self._suggested:
+            suggested = _blocks_like(results)
+            if suggested != self._suggested:
                 self._suggested = suggested
                 self.blocks.fill(**suggested)
         self._withdraw()
@@ -92,21 +99,26 @@ class FollowUpPanel(Step):
         if isinstance(options.get("blocks"), int):
             options["blocks"] += made["block"].nunique() if results.blocks else 1
         options = {"criterion": self.aim.value, "rng": 0, "effort": "quick", **options}
-        n, terms = len(made) + self.runs.value, len(f.model.terms)
+        n = len(made) + self.runs.value
+        terms = len(f.model.terms)
         try:
             design = optimal_design(f, n, existing=made, **options)
-        except ValueError as error:
-            if (least := re.search(r"ask for at least (\d+) runs", str(error))) is None:
+        except InputError as error:
+            if error.argument != "n" or error.least is None:
                 raise
-            more = int(least[1]) - len(made)
+            more = error.least - len(made)
             raise ValueError(f"{terms} terms need at least {more} more runs.") from None
         search = call("design = ml.optimal_design", with_source, n, "existing=made", **options)
         return design, f"{source}\n{search}"
 
     def _refresh(self) -> None:
-        self.source = self.section = links = ""
+        self.source = ""
+        self.section = ""
+        links = ""
         with self.notice.instead_of_errors():
-            if (design := self.design) and (results := self._results):
+            design = self.design
+            results = self._results
+            if design and results:
                 options = self.size.options(design, results.responses)
                 earlier = _made(results)[0][results.responses]
                 sheet = _with_results(lay_out_run_sheet(design, **options), earlier)
@@ -134,15 +146,17 @@ def _blocks_like(results: Results) -> dict[str, Any]:
     """New blocks like those so far, in which what never changed is hard to change."""
     if not results.blocks:
         return {}
-    f, blocks = results.f, results.data.groupby(results.blocks)
+    f = results.f
+    blocks = block_numbers(results.data[results.blocks])
+    columns = dict(zip(f.names, np.hstack(f.read(results.data)).T, strict=True))
 
-    def is_steady(name: str) -> bool:
-        if (column := results.data[name]).dtype.kind != "f":
-            return bool(blocks[name].nunique().max() == 1)
-        spread = (blocks[name].max() - blocks[name].min()).max()
-        return bool(spread <= _STEADY * (column.max() - column.min()))
+    def is_hard(name: str) -> bool:
+        values = columns[name]
+        return holding(values, blocks, _AS_MEASURED * np.ptp(values)).is_hard
 
-    hard = ["blend"] * all(map(is_steady, f.region.names)) + list(filter(is_steady, f.process))
+    hard = list(filter(is_hard, f.process))
+    if all(map(is_hard, f.region.names)):
+        hard.insert(0, "blend")
     return {"blocks": 2 if hard else 1, "hard_to_change": hard}
 
 

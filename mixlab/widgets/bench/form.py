@@ -76,7 +76,9 @@ class Rows(ipywidgets.GridBox):
         remove: Callable[[Any], None],
     ) -> None:
         super().__init__(layout={"grid_template_columns": f"minmax(90px, 170px) {columns} 34px"})
-        self._examples, self._edited, self._remove = examples, edited, remove
+        self._examples = examples
+        self._edited = edited
+        self._remove = remove
         self._headings = [html(f"<strong>{word}</strong>") for word in examples._fields] + [html()]
         self.lines: list[list[Any]] = []
 
@@ -88,7 +90,8 @@ class Rows(ipywidgets.GridBox):
     def fill(self, texts: Sequence[Sequence[str]]) -> None:
         while len(self.lines) < len(texts):
             self.lines.append(self._new_line())
-        spare, self.lines = self.lines[len(texts) :], self.lines[: len(texts)]
+        spare = self.lines[len(texts) :]
+        self.lines = self.lines[: len(texts)]
         for boxes, line in zip(self.lines, texts, strict=True):
             for box, text in zip(boxes[:-1], line, strict=True):
                 box.value = text
@@ -122,10 +125,14 @@ class Form(Step):
         opened: Callable[[Any], None],
         blocked: Callable[..., None],
     ) -> None:
-        self._changed, self._opened, self._blocked = changed, opened, blocked
-        self._filling, self._before = False, Typed()
+        self._changed = changed
+        self._opened = opened
+        self._blocked = blocked
+        self._filling = False
+        self._before = Typed()
         self._exact: dict[Typed, Formulation] = {}
-        narrow, actions = "minmax(50px, 80px)", (self._edited, self._remove)
+        narrow = "minmax(50px, 80px)"
+        actions = (self._edited, self._remove)
         self.components = Rows(
             Line("name", "0", "the total", "exact", "any"), f"repeat(4, {narrow})", *actions
         )
@@ -160,7 +167,8 @@ class Form(Step):
         self.clear = button("Clear", "eraser", lambda: self._replace(Typed()))
         self.undo = button("Undo", "undo", lambda: self._replace(self._before))
         show(self.undo, False)
-        self.upload_notice, self.notice = Notice(), Notice()
+        self.upload_notice = Notice()
+        self.notice = Notice()
         template = "formulation.xlsx"
         link = download("Download a template", template, encode(EXAMPLE, Path(template)))
         buttons = row(self.add, self.add_variable, self.clear, self.undo)
@@ -214,9 +222,12 @@ class Form(Step):
             show(part, typed.process)
         if not isinstance(typed.model, str):
             self.model.options = [*MODELS, ("the terms given", typed.model)]
-        self.constraints.value, self.total.value = typed.constraints, typed.total
-        self.model.value, self.relative.value = typed.model, typed.relative
-        self.repair.value, self.process_model.value = typed.repair, typed.process_model
+        self.constraints.value = typed.constraints
+        self.total.value = typed.total
+        self.model.value = typed.model
+        self.relative.value = typed.relative
+        self.repair.value = typed.repair
+        self.process_model.value = typed.process_model
         self._filling = False
         self._changed()
 
@@ -241,7 +252,8 @@ class Form(Step):
         self._fill(replace(self.typed, process=(*self.typed.process, ProcessLine())))
 
     def _remove(self, pressed: Any) -> None:
-        lines, process = self.components.texts(pressed), self.variables.texts(pressed)
+        lines = self.components.texts(pressed)
+        process = self.variables.texts(pressed)
         self._replace(replace(self.typed, lines=lines, process=process))
 
     def _uploaded(self, file: File) -> None:

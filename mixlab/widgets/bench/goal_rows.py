@@ -48,7 +48,7 @@ class GoalRows(ipywidgets.GridBox):
         """Keep what was typed for each name. The first response starts as one to raise."""
         for name in responses:
             if name not in self._known:
-                self._known[name] = self._new(name, "max" * (name == responses[0]))
+                self._known[name] = self._new(name, "max" if name == responses[0] else "")
         added = [line for line in self.rows if not line.goal.disabled]
         self._lay_out([*(self._known[name] for name in responses), *added])
 
@@ -88,19 +88,22 @@ class GoalRows(ipywidgets.GridBox):
 
 
 def _goal(line: GoalRow, fits: dict[str, Fitted]) -> tuple[str, Goal]:
-    name, aim = line.goal.value, line.aim.value
+    name = line.goal.value
+    aim = line.aim.value
     subject: Any
     if name in fits:
-        subject, source = fits[name].fit, fits[name].name
-        values = subject.internal.runs.observed
+        subject = fits[name].fit
+        source = fits[name].name
+        values = subject.predictor.runs.observed
     elif line.goal.disabled:
         raise ValueError(f"{name!r} has no model. Choose that response in step 7 to see why.")
     else:
-        some, name = next(iter(fits.values())).fit, name.strip()
+        some = next(iter(fits.values())).fit
+        name = name.strip()
         names = some.formulation.names
         subject = name if name in names else spell_out(name, names)[0]
         source = repr(subject)
-        values = Linear.read(some.formulation, subject).at(some.internal.runs.coded)
+        values = Linear.read(some.formulation, subject).at(some.predictor.runs.coded)
     lower = read_number(line.lower.value, f"The lower limit of {name!r}")
     upper = read_number(line.upper.value, f"The upper limit of {name!r}")
     options = {}
@@ -113,7 +116,8 @@ def _goal(line: GoalRow, fits: dict[str, Fitted]) -> tuple[str, Goal]:
             if aim is None:
                 raise ValueError(f"Type the target of {name!r}.")
         lower, upper = _limits(aim, lower, upper, float(values.min()), float(values.max()))
-        if (weight := read_number(line.weight.value, f"The weight of {name!r}")) is not None:
+        weight = read_number(line.weight.value, f"The weight of {name!r}")
+        if weight is not None:
             options["weight"] = weight
     made = call("ml.Goal", source, *map(repr, (aim, lower, upper)), **options)
     return made, Goal(subject, aim, lower, upper, **options)
@@ -129,7 +133,8 @@ def _limits(
     """
     given = [value for value in (aim, lower, upper) if isinstance(value, float)]
     span = most - least or abs(most) or 1
-    below, above = min([least, *given]) - span, max([most, *given]) + span
+    below = min([least, *given]) - span
+    above = max([most, *given]) + span
     if aim == "max" and (upper is None or upper > least):
         below = least
     if aim == "min" and (lower is None or lower < most):

@@ -14,7 +14,8 @@ class HoldBox(ipywidgets.VBox):
     """Calls `changed()` after an edit. `free` says what becomes of a setting left empty."""
 
     def __init__(self, title: str, free: str, changed: Callable[[], None]) -> None:
-        self._free, self._changed = free, changed
+        self._free = free
+        self._changed = changed
         self._known: dict[tuple[str, tuple[Any, ...]], Any] = {}
         self.boxes: dict[str, Any] = {}
         self._row = row()

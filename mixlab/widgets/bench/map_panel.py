@@ -45,7 +45,9 @@ class MapPanel(Step):
     """Calls `changed()` when its pictures change. `source` draws those on show."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self._changed, self._filling, self.source = changed, False, ""
+        self._changed = changed
+        self._filling = False
+        self.source = ""
         self._shown: Fitted | None = None
         self._options: tuple[dict[str, Any], dict[str, Any]] = {}, {}
         self._drawn: dict[Fitted, str] = {}
@@ -53,7 +55,8 @@ class MapPanel(Step):
         for menu in self.components:
             menu.observe(self._refresh, "value")
         self.hold = HoldBox("Hold these fixed on the map", "averaged", self._refresh)
-        self.notice, self.pictures = Notice(), html()
+        self.notice = Notice()
+        self.pictures = html()
         self._menus = labelled("Components on the map", row(*self.components), 450)
         parts = self.pictures, self._menus, self.hold, self.notice
         super().__init__(8, "See what the components do", *parts)
@@ -64,7 +67,8 @@ class MapPanel(Step):
         self._drawn = {fit: drawn for fit, drawn in self._drawn.items() if fit in fits.values()}
         show(self, shown)
         if shown:
-            f, self._filling = shown.fit.formulation, True
+            f = shown.fit.formulation
+            self._filling = True
             names = f.region.names if len(f.region.names) > 3 else ()
             for menu in self.components:
                 set_options(menu, [("(automatic)", ""), *((name, name) for name in names)])
@@ -82,11 +86,15 @@ class MapPanel(Step):
     def _refresh(self, _change: Any = None) -> None:
         if self._filling:
             return
-        content = self.source = ""
+        content = ""
+        self.source = ""
         with self.notice.instead_of_errors():
-            if shown := self._shown:
-                if (options := self._chosen(shown.fit)) != self._options:
-                    self._options, self._drawn = options, {}
+            shown = self._shown
+            if shown:
+                options = self._chosen(shown.fit)
+                if options != self._options:
+                    self._options = options
+                    self._drawn = {}
                 content = self.pictures_of(shown)
                 self.source = "\n".join(
                     call(f"ml.plots.{plot}", shown.name, **chosen)
@@ -99,7 +107,8 @@ class MapPanel(Step):
 
     def _chosen(self, fit: Fit) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keyword arguments of `contours`, and those of `traces`."""
-        names, held = [menu.value for menu in self.components], self.hold.held()
+        names = [menu.value for menu in self.components]
+        held = self.hold.held()
         if not all(names):
             names = []
         elif len(set(names)) < 3:

@@ -1,6 +1,5 @@
 """What the panels share: their look, sentences in place of tracebacks, pictures and downloads."""
 
-import re
 import threading
 from base64 import b64encode
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets
 
-from mixlab.common.errors import collected_warnings
+from mixlab.common.errors import Message, collected_warnings, message_of
 
 STYLE = """<style>
 .mixlab-bench { max-width: 960px; }
@@ -56,15 +55,17 @@ STYLE = """<style>
 # before it sends it, so the limit can only be stated.
 UPLOAD_LIMIT = "Upload at most 10 MB. A larger file cuts the connection: reload the page."
 
-# Where the functions advise an argument, the workbench has a control.
+# Where a function's advice names an argument, the workbench has a control.
 _ADVICE = {
-    r"pass check=False|check=False silences this": 'untick "Check the amounts"',
-    r"name those that are with responses=": "delete its column",
-    r"Pass blocks=.*?, or drop the column": "Choose it as the column of blocks in step 6",
-    r"in constraints=": "among the further constraints",
-    r"with hold=": 'under "Keep these settings"',
-    r" A goal on a response needs the result of ml\.fit\.": "",
-    r"Try reduce\(\)": "Drop the weak terms",
+    "check": 'If the file is right, untick "Check the amounts".',
+    "responses": "If a column is not needed, delete it.",
+    "sheet": "Save the one that you want as a file of its own.",
+    "blocks": "Choose the column of blocks, or none, in step 6.",
+    "constraints": "Put it among the further constraints.",
+    "hold": 'Fix the setting under "Keep these settings".',
+    "model": "Choose a model with fewer terms.",
+    "process": "If it is a setting, add it in step 1. If it is a day, choose it as the blocks.",
+    "transform": "Or choose a transform that keeps the prediction within its limits.",
 }
 
 # A search ends in a thread of its own, and matplotlib cannot be shared.
@@ -97,10 +98,12 @@ def code(python: str) -> str:
 
 
 def without_code(text: str) -> str:
-    """A function's message, with the workbench's controls in place of its arguments."""
-    for argument, control in _ADVICE.items():
-        text = re.sub(argument, control, text)
-    return text
+    """A function's message, with the workbench's controls in place of its advice on arguments."""
+    message = Message(text)
+    if not message.advice:
+        return text
+    advice = _ADVICE.get(message.facts.get("argument", ""), "")
+    return f"{message.statement} {advice}".strip()
 
 
 class File(NamedTuple):
@@ -131,8 +134,9 @@ def upload_button(accept: str, received: Callable[[File], None]) -> Any:
 def download(label: str, name: str, content: bytes, *, main: bool = False) -> str:
     """A link that holds the file itself, so that nothing is written where the kernel runs."""
     kind = guess_type(name)[0] or "application/octet-stream"
+    classes = "mixlab-download mixlab-main" if main else "mixlab-download"
     return (
-        f'<a class="mixlab-download{" mixlab-main" * main}" download="{name}" '
+        f'<a class="{classes}" download="{name}" '
         f'href="data:{kind};base64,{b64encode(content).decode()}">{escape(label)}</a>'
     )
 
@@ -146,7 +150,7 @@ def labelled(label: str, control: Any, width: int) -> Any:
 
 def button(label: str, icon: str, action: Callable[[], None], *, main: bool = False) -> Any:
     control = ipywidgets.Button(description=label, icon=icon, layout={"width": "auto"})
-    control.button_style = "primary" * main
+    control.button_style = "primary" if main else ""
     control.on_click(lambda _button: action())
     return control
 
@@ -154,7 +158,8 @@ def button(label: str, icon: str, action: Callable[[], None], *, main: bool = Fa
 def set_options(menu: Any, options: list[tuple[str, Any]]) -> None:
     """Give a menu new options, and keep its choice if that is still among them."""
     if tuple(options) != tuple(menu.options):
-        chosen, values = menu.value, [value for _, value in options]
+        chosen = menu.value
+        values = [value for _, value in options]
         menu.options = options
         menu.value = chosen if chosen in values else values[0]
 
@@ -193,8 +198,8 @@ class Notice(ipywidgets.HTML):
         self.say("")
 
     def say(self, text: str, *, error: bool = False) -> None:
-        self.text = text = without_code(text)
-        kind = "mixlab-notice" + " mixlab-error" * error
+        self.text = text
+        kind = "mixlab-notice mixlab-error" if error else "mixlab-notice"
         self.value = f'<p class="{kind}" role="status">{escape(text)}</p>' if text else ""
         show(self, text)
 
@@ -205,11 +210,11 @@ class Notice(ipywidgets.HTML):
             try:
                 yield
             except ValueError as error:
-                self.say(str(error), error=True)
+                self.say(without_code(message_of(error)), error=True)
             except Exception as error:
                 self.say(f"This step failed with {error!r}. Your entries are kept.", error=True)
             else:
-                self.say(" ".join(dict.fromkeys(messages)) if warn else "")
+                self.say(" ".join(dict.fromkeys(map(without_code, messages))) if warn else "")
 
 
 class Step(ipywidgets.VBox):

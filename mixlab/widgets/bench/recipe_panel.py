@@ -11,7 +11,7 @@ import pandas as pd
 from mixlab.common.display import Findings
 from mixlab.common.errors import listing, warn
 from mixlab.fitting.fit import Fit
-from mixlab.recipes.goals import Goal, best_blend, first_fit
+from mixlab.recipes.goals import Goal, best_blend, first_predictor
 from mixlab.widgets.bench.fitted import Fitted
 from mixlab.widgets.bench.goal_rows import GoalRows
 from mixlab.widgets.bench.hold_box import HoldBox
@@ -46,7 +46,9 @@ class RecipePanel(Step):
     """Calls `changed()` when a recipe comes or goes. `source` and `section` are "" without one."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self._changed, self.source, self.section = changed, "", ""
+        self._changed = changed
+        self.source = ""
+        self.section = ""
         self._fits: dict[str, Fitted] = {}
         self.recipe: pd.Series | None = None
         self.goals = GoalRows(self._withdraw)
@@ -55,7 +57,8 @@ class RecipePanel(Step):
         self.constraints.observe(self._withdraw, "value")
         self.hold = HoldBox("Keep these settings", "best", self._withdraw)
         self.find = button("Find the recipe", "flask", self._find, main=True)
-        self.notice, self.result = Notice(), html()
+        self.notice = Notice()
+        self.result = html()
         constraints = labelled("Further constraints, one on each line", self.constraints, 290)
         limits = row(constraints, self.hold, align="flex-start")
         parts = self.goals, row(self.add), limits, row(self.find), self.notice, self.result
@@ -66,13 +69,16 @@ class RecipePanel(Step):
         show(self, fits)
         if fits != self._fits:
             self._fits = fits
-            if some := next(iter(fits.values()), None):
+            some = next(iter(fits.values()), None)
+            if some:
                 self.goals.offer(some.results.responses)
                 self.hold.offer(some.results.f)
             self._withdraw()
 
     def _withdraw(self, _change: Any = None) -> None:
-        self.recipe, self.source, self.section = None, "", ""
+        self.recipe = None
+        self.source = ""
+        self.section = ""
         dim(self.result, True)
         outdated = "This recipe is for other entries. Find it again."
         self.notice.say(outdated if self.result.value else "")
@@ -80,11 +86,15 @@ class RecipePanel(Step):
 
     def _find(self) -> None:
         self.notice.say("Finding the recipe…")
-        recipe, source, content = None, "", ""
+        recipe = None
+        source = ""
+        content = ""
         with self.notice.instead_of_errors():
             recipe, source, content = self._solve()
-        warnings = f"<p><b>{escape(self.notice.text)}</b></p>" * bool(self.notice.text)
-        self.recipe, self.source, self.result.value = recipe, source, content
+        warnings = f"<p><b>{escape(self.notice.text)}</b></p>" if self.notice.text else ""
+        self.recipe = recipe
+        self.source = source
+        self.result.value = content
         self.section = content and warnings + content
         dim(self.result, False)
         self._changed()
@@ -92,7 +102,8 @@ class RecipePanel(Step):
     def _solve(self) -> tuple[pd.Series, str, str]:
         made = self.goals.read(self._fits)
         goals = list(made.values())
-        first, f = first_fit(goals), first_fit(goals).formulation
+        first = self._fits[first_predictor(goals).response].fit
+        f = first_predictor(goals).formulation
         bounds = dict(zip(f.region.names, f.region.units.bounds, strict=True))
         texts = read_constraints(self.constraints.value, bounds, f.region.total, list(f.process))
         held = self.hold.held()
@@ -100,7 +111,8 @@ class RecipePanel(Step):
             name: value for name, value in {"constraints": texts, "hold": held}.items() if value
         }
         recipe = best_blend(goals, **options)
-        if poor := [repr(g.name) for g in goals if g.fit and self._fits[g.name].is_poor]:
+        poor = [repr(g.name) for g in goals if g.fit and self._fits[g.name].is_poor]
+        if poor:
             warn(f"The model of {listing(poor)} may predict poorly, so this recipe is a guess.")
         run = recipe[list(f.names)]
         amounts = pd.DataFrame({"recipe": run.index, "": run.map(_text).to_numpy()})
@@ -131,7 +143,8 @@ def _text(value: Any) -> str:
 def _prediction(fit: Fit, run: pd.Series) -> list[str]:
     """A response's prediction and intervals, to as many decimals as its error warrants."""
     line = fit.intervals(run).iloc[0]
-    if not 1e-9 * abs(line["prediction"]) < (error := line["std_error"]) < inf:
+    error = line["std_error"]
+    if not 1e-9 * abs(line["prediction"]) < error < inf:
         return [fit.response, _text(line["prediction"]), "unknown", "unknown"]
     shown = line.map(f"{{:.{max(1 - floor(log10(error)), 0)}f}}".format)
     spans = (f"{shown[f'{kind}_lower']} to {shown[f'{kind}_upper']}" for kind in ("mean", "run"))

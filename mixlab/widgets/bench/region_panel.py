@@ -4,6 +4,7 @@ import ipywidgets
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mixlab.common.errors import counted
 from mixlab.design.design import Design
 from mixlab.plots.regions import region
 from mixlab.problem.formulation import Formulation
@@ -33,8 +34,10 @@ def new_axes(height: float = 3.4, width: int = PICTURE_WIDTH) -> Axes:
 class RegionPanel(Step):
     def __init__(self) -> None:
         self.picture = ipywidgets.Image(format="png", width=PICTURE_WIDTH)
-        self.words, self.notice = html(), Notice()
-        self.words.layout.flex, self.words.layout.margin = "1 1 300px", "0 0 0 14px"
+        self.words = html()
+        self.notice = Notice()
+        self.words.layout.flex = "1 1 300px"
+        self.words.layout.margin = "0 0 0 14px"
         self._content = row(self.picture, self.words, align="flex-start")
         super().__init__(2, "Check the region", self.notice, self._content)
 
@@ -53,7 +56,5 @@ def _description(f: Formulation) -> str:
     reach = reach.set_axis(["least possible", "most possible"], axis=1).reset_index()
     findings = f.explain()
     calm = hint("Every limit can be reached, and every constraint matters.")
-    size = hint(
-        f"The blends can vary in {f.region.dim} independent direction{'s' * (f.region.dim != 1)}."
-    )
+    size = hint(f"The blends can vary in {counted(f.region.dim, 'independent direction')}.")
     return size + table(reach) + (findings._repr_html_() if findings else calm)

@@ -53,13 +53,18 @@ class ReportPanel(Step):
     def __init__(
         self, fit: FitPanel, maps: MapPanel, recipe: RecipePanel, follow_up: FollowUpPanel
     ) -> None:
-        self._fit, self._maps, self._recipe, self._follow_up = fit, maps, recipe, follow_up
+        self._fit = fit
+        self._maps = maps
+        self._recipe = recipe
+        self._follow_up = follow_up
         self._results: Results | None = None
         self.python = ""
         self.title = ipywidgets.Text(placeholder=_UNTITLED)
         self.title.observe(self.renew, "value")
         self.write = button("Write the report", "file", self._write, main=True)
-        self.notice, self.link, self.code = Notice(), html(), html()
+        self.notice = Notice()
+        self.link = html()
+        self.code = html()
         settings = row(labelled("Heading of the report", self.title, 360), self.write)
         super().__init__(11, "Keep a report", settings, self.notice, self.link, self.code)
         show(self, False)
@@ -71,9 +76,12 @@ class ReportPanel(Step):
 
     def renew(self, _change: Any = None) -> None:
         """Withdraw a report that no longer says what the panels do, and show their Python."""
-        self.link.value = self.python = self.code.value = ""
+        self.link.value = ""
+        self.python = ""
+        self.code.value = ""
         self.notice.say("")
-        if results := self._results:
+        results = self._results
+        if results:
             parts = (p.source for p in (self._fit, self._maps, self._recipe, self._follow_up))
             self.python = script(results.f, results.source, *parts)
             save = download("Save the analysis as Python", "analysis.py", self.python.encode())
@@ -92,7 +100,8 @@ class ReportPanel(Step):
         sections = [("The recipe", self._recipe.section)]
         for name in results.responses:
             content = "<p>The model that was chosen could not be fitted to these runs.</p>"
-            if fitted := self._fit.fits.get(name):
+            fitted = self._fit.fits.get(name)
+            if fitted:
                 pictures = self._maps.pictures_of(fitted) if self._maps.source else ""
                 content = fitted.words + fitted.plots + pictures + fitted.tables
             sections.append((f"The model of {name}", content))

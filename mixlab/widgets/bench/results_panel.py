@@ -8,12 +8,12 @@ from typing import Any
 import ipywidgets
 import pandas as pd
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, listing
 from mixlab.io.runs.layout import holds_labels
 from mixlab.io.runs.sheets import read_runs
 from mixlab.io.tables.cells import Cell
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.process import folded
+from mixlab.runs.blocks import block_columns
 from mixlab.widgets.bench.parts import (
     UPLOAD_LIMIT,
     File,
@@ -37,7 +37,6 @@ _INSTRUCTIONS = (
     "need no new search."
 )
 _BLOCKS = [("as the sheet says", True), ("none", False)]
-_BLOCK_HEADINGS = ("block", "blocks", "whole plot", "whole plots")
 _PREVIEW_ROWS = 200
 
 
@@ -72,7 +71,8 @@ class ResultsPanel(Step):
     """Calls `read(results)`, with None while no upload suits the formulation."""
 
     def __init__(self, read: Callable[[Results | None], None]) -> None:
-        self._read, self._filling = read, False
+        self._read = read
+        self._filling = False
         self._f: Formulation | None = None
         self._newest: File | None = None
         self._good: File | None = None
@@ -82,7 +82,8 @@ class ResultsPanel(Step):
         self.blocks = ipywidgets.Dropdown(options=_BLOCKS)
         for control in (self.check, self.blocks):
             control.observe(self._refresh, "value")
-        self.notice, self.words = Notice(), html()
+        self.notice = Notice()
+        self.words = html()
         self._options = row(labelled("Column of blocks", self.blocks, 170), self.check)
         show(self._options, False)
         upload = row(self.upload, html(hint(UPLOAD_LIMIT)), align="flex-start")
@@ -106,28 +107,33 @@ class ResultsPanel(Step):
         with self.notice.instead_of_errors():
             results = self._results_in(self._newest)
         if results:
-            results, self._good = replace(results, notes=self.notice.text), self._newest
-        elif not (results := keep) and self._good and self._good is not self._newest:
+            results = replace(results, notes=self.notice.text)
+            self._good = self._newest
+        elif keep:
+            results = keep
+        elif self._good and self._good is not self._newest:
             with if_possible():
                 results = self._results_in(self._good)
         if results and results.file is not self._newest:
             self.notice.say(f"{self.notice.text} The earlier upload is still in use.", error=True)
         if results is not self._shown:
-            self._shown, self.words.value = results, _description(results) if results else ""
+            self._shown = results
+            self.words.value = _description(results) if results else ""
             self._read(results)
 
     def _results_in(self, file: File) -> Results:
-        if (f := self._f) is None:
+        f = self._f
+        if f is None:
             raise ValueError(f"{file.name} will be read once the formulation in step 1 is right.")
         options: dict[str, Any] = {} if self.check.value else {"check": False}
         try:
             data = read_runs(file.open(), f, **options)
-        except ValueError as error:
-            is_other = any(words in str(error) for words in ("is headed", "no row of headings"))
-            advice = " Does step 1 hold this sheet's formulation?" * is_other
-            raise ValueError(f"{error}{advice}") from None
+        except InputError as error:
+            if error.missing is None:
+                raise
+            raise ValueError(f"{error} Does step 1 hold this sheet's formulation?") from None
         others = data.drop(columns=list(f.names))
-        named = [name for name in others if folded(name) in _BLOCK_HEADINGS]
+        named = block_columns(others, f.names)
         measured = [
             name
             for name, column in others.select_dtypes("number").items()
@@ -151,6 +157,7 @@ class ResultsPanel(Step):
 
 
 def _description(results: Results) -> str:
-    title = f"The {'first ' * (len(results.data) > _PREVIEW_ROWS)}runs as they were read"
+    which = "first runs" if len(results.data) > _PREVIEW_ROWS else "runs"
+    title = f"The {which} as they were read"
     runs = f"<details><summary>{title}</summary>{results.table(_PREVIEW_ROWS)}</details>"
     return f"<p>{escape(results.summary())}</p>{runs}"

@@ -41,7 +41,8 @@ def formulation_source(f: Formulation) -> str:
     limits = {"constraints": list(region.constraints)} if region.constraints else {}
     lines = [call("region = ml.Region", _literal(bounds), **limits, total=region.total)]
     arguments = ["region", _literal(f.model.spec, "model=")]
-    if tolerance := f.tolerance:
+    tolerance = f.tolerance
+    if tolerance:
         kind = {"relative": tolerance.relative, "repair": tolerance.repair}
         lines.append(call("tolerance = ml.Tolerance", _literal(tolerance.amounts), **kind))
         arguments.append("tolerance=tolerance")
@@ -58,7 +59,8 @@ def design_source(design: Design) -> str:
         {} if set(design.roles) == {"model"} else {"roles": list(design.roles)}
     )
     rows = [a + z for a, z in zip(design.points.tolist(), exact_settings(design), strict=True)]
-    if blocking := design.blocking:
+    blocking = design.blocking
+    if blocking:
         rows = [[*run, block] for run, block in zip(rows, blocking.numbers, strict=True)]
         options["hard_to_change"] = list(blocking.hard_to_change)
         options["variance_ratio"] = blocking.variance_ratio

@@ -48,9 +48,11 @@ class SearchPanel(Step):
     def __init__(self, found: Callable[[Found], None]) -> None:
         self._found = found
         self._f: Formulation | None = None
-        self._stopping, self._was_robust = threading.Event(), False
+        self._stopping = threading.Event()
+        self._was_robust = False
         self.thread: threading.Thread | None = None
-        self.runs, self.seed = ipywidgets.IntText(), ipywidgets.IntText(0)
+        self.runs = ipywidgets.IntText()
+        self.seed = ipywidgets.IntText(0)
         self._suggested = self.runs.value
         self.aim = ipywidgets.Dropdown(options=_CRITERIA + _LOST)
         self.blocks = BlocksBox(self._suggest_runs)
@@ -60,10 +62,12 @@ class SearchPanel(Step):
         self.stop.layout.width = "90px"
         self.start.on_click(self._start)
         self.stop.on_click(self._stop)
-        self.bar, self.stage = ipywidgets.FloatProgress(max=1.0), html()
+        self.bar = ipywidgets.FloatProgress(max=1.0)
+        self.stage = html()
         self._progress = row(self.bar, self.stage, align="center")
         show(self._progress, False)
-        self.advice, self.notice = html(), Notice()
+        self.advice = html()
+        self.notice = Notice()
         settings = row(
             labelled("Runs", self.runs, 80),
             labelled("Aim", self.aim, 280),
@@ -91,7 +95,8 @@ class SearchPanel(Step):
         self._suggest_runs()
         robust = f.dosing is not None
         if robust != self._was_robust:
-            aim, self._was_robust = self.aim.value, robust
+            aim = self.aim.value
+            self._was_robust = robust
             self.aim.options = _ROBUST * robust + _CRITERIA + _LOST
             is_usual = aim in ("D", "robust", "both")
             self.aim.value = self.aim.options[0][1] if is_usual else aim
@@ -110,7 +115,8 @@ class SearchPanel(Step):
                 runs = sum(blocks)
             else:
                 runs = blocks * max(ceil((runs + blocks - 1) / blocks), 2)
-        self.runs.value = self._suggested = runs
+        self.runs.value = runs
+        self._suggested = runs
 
     def _start(self, _button: Any) -> None:
         if self._f is None or self.busy:
@@ -130,22 +136,26 @@ class SearchPanel(Step):
 
     def _options(self) -> dict[str, Any]:
         """The keyword arguments that both kinds of search take."""
-        if (seed := self.seed.value) < 0:
+        seed = self.seed.value
+        if seed < 0:
             raise ValueError(f"The seed is {seed}. Type 0 or any larger whole number.")
         return {"rng": seed, "effort": self.effort.value, **self.blocks.options()}
 
     def _stop(self, _button: Any) -> None:
         self._stopping.set()
-        self.stop.disabled, self.stage.value = True, hint("Stopping…")
+        self.stop.disabled = True
+        self.stage.value = hint("Stopping…")
 
     def _set_busy(self, busy: bool) -> None:
         show(self._progress, busy)
-        self.start.disabled, self.stop.disabled = busy or self._f is None, not busy
+        self.start.disabled = busy or self._f is None
+        self.stop.disabled = not busy
 
     def _report(self, fraction: float, stage: str) -> None:
         if self._stopping.is_set():
             raise KeyboardInterrupt
-        self.bar.value, self.stage.value = fraction, hint(f"{stage}…")
+        self.bar.value = fraction
+        self.stage.value = hint(f"{stage}…")
 
     def _work(self, may_grow: bool, *request: Any) -> None:
         try:

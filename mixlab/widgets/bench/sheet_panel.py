@@ -36,7 +36,8 @@ class BatchBox(ipywidgets.HBox):
     """How much to make of each blend. Calls `changed()` after an edit."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self._changed, self._filling = changed, False
+        self._changed = changed
+        self._filling = False
         # These update at every key, or a click straight after typing would fetch the old sheet.
         self.batch = ipywidgets.Text(placeholder="the total")
         self.unit = ipywidgets.Text(placeholder="g")
@@ -59,8 +60,9 @@ class BatchBox(ipywidgets.HBox):
         """The keyword arguments of `write_run_sheet`."""
         batch = self.dose.value or read_number(self.batch.value, "The batch size")
         batch = design.formulation.region.total if batch is None else batch
-        unit = {"unit": unit} if (unit := self.unit.value.strip()) else {}
-        return {"batch": batch, "responses": responses, "rng": seed_in(design), **unit}
+        options = {"batch": batch, "responses": responses, "rng": seed_in(design)}
+        unit = self.unit.value.strip()
+        return options | {"unit": unit} if unit else options
 
     def _edited(self, _change: Any) -> None:
         self.batch.disabled = bool(self.dose.value)
@@ -73,11 +75,15 @@ class SheetPanel(Step):
 
     def __init__(self) -> None:
         self._design: Design | None = None
-        self._source = self.python = ""
+        self._source = ""
+        self.python = ""
         self.size = BatchBox(self._refresh)
         self.responses = ipywidgets.Text(placeholder="strength, cost")
         self.responses.observe(self._refresh, "value")
-        self.notice, self.links, self.preview, self.code = Notice(), html(), html(), html()
+        self.notice = Notice()
+        self.links = html()
+        self.preview = html()
+        self.code = html()
         responses = labelled("Responses to measure, with commas between", self.responses, 360)
         parts = row(self.size, responses), self.notice, self.links, self.preview, self.code
         super().__init__(5, "Take it to the bench", *parts)
@@ -87,7 +93,8 @@ class SheetPanel(Step):
         """Show the sheet of a design, which the statements in `source` make from `f`."""
         if design is not None:
             self.size.offer(design.formulation)
-        self._design, self._source = design, source
+        self._design = design
+        self._source = source
         self._refresh()
         show(self, design is not None)
 

@@ -55,14 +55,16 @@ class Typed:
 
     @classmethod
     def of(cls, f: Formulation) -> "Typed":
-        tolerance, steps = f.tolerance or Tolerance({}), f.step or {}
+        tolerance = f.tolerance or Tolerance({})
+        steps = f.step or {}
         unit = 100 if tolerance.relative else 1
         errors = {name: unit * amount for name, amount in tolerance.amounts.items()}
         lines = tuple(
             Line(name, *map(_text, (*limits, errors.get(name), steps.get(name))))
             for name, limits in zip(f.region.names, f.region.bounds.to_numpy(), strict=True)
         )
-        constraints, total = "\n".join(f.region.constraints), _text(f.region.total)
+        constraints = "\n".join(f.region.constraints)
+        total = _text(f.region.total)
         process = tuple(
             ProcessLine(
                 name, *_range_and_levels(spec), _text(errors.get(name)), _text(steps.get(name))
@@ -81,7 +83,9 @@ class Typed:
         variables = _by_name(self.process, "process variable")
         if len(components) < 2:
             raise ValueError("Type at least two components, or upload a sheet.")
-        bounds, errors, steps = {}, {}, {}
+        bounds = {}
+        errors = {}
+        steps = {}
         for name, line in components.items():
             lower = read_number(line.lower, f"The lower limit of {name!r}", total == 100)
             upper = read_number(line.upper, f"The upper limit of {name!r}", total == 100)
@@ -92,7 +96,8 @@ class Typed:
                 if self.relative and not 0 <= error < 100:
                     raise ValueError(f"The tolerance of {name!r} must be from 0 to under 100 %.")
                 errors[name] = hundredths(error) if self.relative else error
-            if (step := read_number(boxes.step, f"The step of {name!r}", total == 100)) is not None:
+            step = read_number(boxes.step, f"The step of {name!r}", total == 100)
+            if step is not None:
                 steps[name] = step
         return Formulation(
             Region(bounds, read_constraints(self.constraints, bounds, total), total),
@@ -139,7 +144,8 @@ def _settings(name: str, line: ProcessLine) -> Any:
 
 def read_number(text: str, what: str, percent: bool = False) -> float | None:
     """A number with a decimal point or comma, or None for an empty box."""
-    if not (text := text.strip()):
+    text = text.strip()
+    if not text:
         return None
     values = readings(Cell(1, 1, text))
     if not values or (text.endswith("%") and not percent):

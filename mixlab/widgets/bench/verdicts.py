@@ -5,7 +5,7 @@ from math import floor, sqrt
 
 import numpy as np
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import counted, listing
 from mixlab.criteria.efficiency import efficiency
 from mixlab.design.design import Design
 from mixlab.design.front import Front
@@ -32,7 +32,8 @@ _FRAGILE = "Every design found has a run that it cannot spare. Search again with
 
 def in_percent(front: Front) -> Front:
     """The front with each kind of D-efficiency as a percentage of the best possible."""
-    scores, ceiling = front.to_frame(), quality_of(*front[0].as_problem()).ceiling
+    scores = front.to_frame()
+    ceiling = quality_of(*front[0].as_problem()).ceiling
     scores[scores.columns.intersection(list(_SHARES))] *= 100 / ceiling
     return Front(front, scores.rename(columns=OBJECTIVE_LABELS | _SHARES))
 
@@ -40,7 +41,8 @@ def in_percent(front: Front) -> Front:
 def on_front(shares: Front) -> str:
     """What the figures mean. The plot's axes magnify a short front, so its length is given too."""
     scores = shares.to_frame()
-    if zero := [name for name, best in scores.max().items() if not best]:
+    zero = [name for name, best in scores.max().items() if not best]
+    if zero:
         return _FRAGILE if zero == [_SHARES["lost_d"]] else _SWAMPED
     spreads = 1 - scores.min() / scores.max()
     told = (
@@ -59,7 +61,8 @@ def options(shares: Front) -> list[tuple[str, int]]:
     lines = []
     for number, scores in shares.to_frame().iterrows():
         told = ", ".join(f"{v:.2f} {k}" if "%" in k else f"{k} {v:.5g}" for k, v in scores.items())
-        lines.append((f"{number}: {told}{' ★ best' * (number == shares.best_position)}", number))
+        star = " ★ best" if number == shares.best_position else ""
+        lines.append((f"{number}: {told}{star}", number))
     return lines
 
 
@@ -68,51 +71,39 @@ def on_design(design: Design, noise: float) -> Iterator[str]:
     problem, x = design.as_problem()
     quality = quality_of(problem, x)
     is_fixed = design.variance_ratio == np.inf
-    costs = ["blocks"] * bool(design.blocking and not is_fixed)
-    costs += ["runs that check the model"] * bool(set(design.roles) - {"model", "existing"})
+    costs = []
+    if design.blocking and not is_fixed:
+        costs.append("blocks")
+    if set(design.roles) - {"model", "existing"}:
+        costs.append("runs that check the model")
+    on_ideal = f" That ideal has no {' and no '.join(costs)}." if costs else ""
     yield (
         f"Run for run, this design gives {'at least' if quality.exhaustive else 'about'} "
         f"{floor(100 * quality.efficiency + 1e-6)} % of the information of the best possible one."
-        + f" That ideal has no {' and no '.join(costs)}."
-        * bool(costs)
+        f"{on_ideal}"
     )
     mean_spv = 1 / efficiency(problem, x, "iv_eff")
     max_spv = 100 * problem.p / efficiency(problem, x, "g_eff")
     typical, worst = (noise * sqrt(spv / len(design)) for spv in (mean_spv, max_spv))
+    results = "repeated results in one block" if design.blocking else "repeated results"
+    on_level = " With fixed blocks, that leaves out the error of the overall level."
     yield (
-        f"If repeated results{' in one block' * bool(design.blocking)} scatter with a standard "
-        f"deviation of {noise:g}, a prediction has a standard error of typically {typical:.3g}, "
-        f"and of {worst:.3g} at worst."
-        + " With fixed blocks, that leaves out the error of the overall level."
-        * is_fixed
+        f"If {results} scatter with a standard deviation of {noise:g}, a prediction has a "
+        f"standard error of typically {typical:.3g}, and of {worst:.3g} at worst."
+        f"{on_level if is_fixed else ''}"
     )
-    pure_error, lack_of_fit = _degrees_of_freedom(design)
+    lack_of_fit, pure_error = design.spare_df()
     more = zip(runs_lacking(design), ("replicate", "lack-of-fit run"), strict=True)
-    advice = listing(f"{count} more {kind}{'s' * (count > 1)}" for count, kind in more if count)
+    lacking = listing(counted(count, f"more {kind}") for count, kind in more if count)
+    advice = f" For a sound test, add {lacking}." if lacking else ""
+    can = "can" if pure_error and lack_of_fit else "cannot"
     yield (
-        f"It can{'not' * (not pure_error or not lack_of_fit)} test whether the model fits: of its "
-        f"{len(design)} runs, {pure_error} measure the noise and {lack_of_fit} the lack of fit."
-        + f" For a sound test, add {advice}."
-        * bool(advice)
+        f"It {can} test whether the model fits: of its {len(design)} runs, {pure_error} measure "
+        f"the noise and {lack_of_fit} the lack of fit.{advice}"
     )
 
 
 def runs_lacking(design: Design) -> tuple[int, int]:
     """The replicates and the lack-of-fit runs to add for a sound test of the model."""
-    pure_error, lack_of_fit = _degrees_of_freedom(design)
+    lack_of_fit, pure_error = design.spare_df()
     return max(_FOR_A_TEST - pure_error, 0), max(_FOR_A_TEST - lack_of_fit, 0)
-
-
-def _degrees_of_freedom(design: Design) -> tuple[int, int]:
-    """For pure error and for lack of fit, after the model and the blocks have taken theirs."""
-    f, n = design.formulation, len(design)
-    blocks = (
-        np.eye(n)[np.array(design.blocking.numbers) - 1] if design.blocking else np.empty((n, 0))
-    )
-    treatments = np.eye(n)[[(first or run) - 1 for run, first in enumerate(design.replicate_of, 1)]]
-    full = int(np.linalg.matrix_rank(np.c_[treatments, blocks]))
-    model = len(f.model.terms)
-    if design.blocking:
-        features = design.as_problem()[0].basis.full.features(design.coded)
-        model = int(np.linalg.matrix_rank(np.c_[features, blocks], 1e-8))
-    return n - full, max(full - model, 0)

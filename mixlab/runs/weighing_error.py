@@ -15,6 +15,7 @@ _WHOLE = 1e-6  # a number this near a whole one is whole
 _MOST_SEEN = 0.01  # of a range or an amount; a larger sign of error is more likely intent
 _ASSUMED_OF_RANGE = 0.003  # the error of careful weighing, where the table shows none
 _ASSUMED_OF_AMOUNT = 0.001  # the same, for a component that hardly varies
+_ORDINARY_BATCH = 0.02  # beyond the tolerances: room for rounded figures and an ordinary balance
 _OTHER_BATCH = 0.05  # a batch this far from the usual size was not meant to match it
 
 
@@ -22,9 +23,18 @@ def weighing_allowance(f: Formulation) -> Array:
     """By how much each proportion may differ between two weighings of one blend."""
     upper = f.region.polytope.implied[:, 1]
     spans = f.region.polytope.spans
-    error = _tolerances(f, upper)
+    error = dosing_limits(f, upper)
     error += upper * error.sum()  # an error in any amount changes the batch, and so every share
     return np.clip(2 * error, _NEAR * spans, _NEVER_NEAR * spans) + _ROUNDING
+
+
+def batch_allowance(f: Formulation) -> float:
+    """The most that a batch's sum can be off without a typing error, as a share of it."""
+    if f.tolerance is None:
+        return _ORDINARY_BATCH
+    amounts = [f.tolerance.amounts.get(name, 0.0) for name in f.region.names]
+    dosing_error = max(amounts) if f.tolerance.relative else sum(amounts) / f.region.total
+    return _ORDINARY_BATCH + dosing_error
 
 
 def well_outside(f: Formulation, x: Array) -> Array:
@@ -38,7 +48,7 @@ def well_outside(f: Formulation, x: Array) -> Array:
     return blend | (np.abs(settings) > _FAR_SETTING).any(axis=-1)
 
 
-def _tolerances(f: Formulation, x: Array) -> Array:
+def dosing_limits(f: Formulation, x: Array) -> Array:
     """The tolerance of each of the (..., q) proportions, as a proportion."""
     if not f.tolerance:
         return np.zeros_like(x)
@@ -66,5 +76,5 @@ def amount_error(f: Formulation, amounts: Array) -> Array:
     seen = np.maximum(rounding, scatter * x / np.linalg.norm(x, axis=1)[:, None])
     seen = np.minimum(seen, _MOST_SEEN * np.maximum(ranges, x))
     assumed = np.maximum(_ASSUMED_OF_RANGE * ranges, _ASSUMED_OF_AMOUNT * x)
-    stated = _tolerances(f, x) / 3**0.5  # uniform within ± the tolerance
+    stated = dosing_limits(f, x) / 3**0.5  # uniform within ± the tolerance
     return np.max([stated, seen, assumed], axis=0) * (x > 0)

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc, fdtrc
+from scipy.special import fdtrc
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import Message, listing
 from mixlab.common.typing import Array
-from mixlab.fitting.weighing_error import weighing_allowance
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.replicates import first_copies, pure_error_df
+from mixlab.runs.weighing_error import weighing_allowance
 
 _BOOKKEEPING = re.compile(
     r"(run|std|standard)?[\W_]*(order|no|number|id)?\W*|(note|comment|remark)s?", re.IGNORECASE
@@ -126,23 +126,6 @@ def within_groups_and_blocks(values: Array, groups: Array, blocks: Array) -> Arr
     return values - size * (indicators @ effects)
 
 
-def varying_blocks(settings: Array, blocks: Array) -> Array:
-    """The blocks in which a setting varies, if it is held within the rest too often for chance.
-
-    Settings and blocks are both numbered from 0.
-    """
-    sizes = np.bincount(blocks)
-    varies = pd.Series(settings).groupby(blocks).nunique().to_numpy() > 1
-    tried = np.sum(sizes > 1)
-    held = np.sum(~varies & (sizes > 1))
-    if not tried / 2 < held < tried:
-        return np.empty(0, int)
-    distinct, counts = np.unique(sizes[sizes > 1], return_counts=True)
-    shares = np.bincount(settings)[:, None] / len(settings)
-    chance = np.sum(shares**distinct @ counts) / tried
-    return np.flatnonzero(varies & (bdtrc(held - 1, tried, chance) < _LEVEL))
-
-
 def readings_note(labels: pd.Index, others: pd.DataFrame, x: Array, blocks: Array | None) -> str:
     """A sentence if rows share the label of one batch, and so are no replicates; else "".
 
@@ -152,16 +135,17 @@ def readings_note(labels: pd.Index, others: pd.DataFrame, x: Array, blocks: Arra
     for name, column in columns:
         if not _BATCH_LABEL.fullmatch(str(name)) or not _labels_readings(column, x, blocks):
             continue
-        advice = "Average each batch's readings"
+        advice = ""
         if blocks is None:
-            advice += f", or pass blocks={name!r}"
-            if name not in others:
-                advice += " with data.reset_index()"
-        return (
+            reset = "" if name in others else " with data.reset_index()"
+            advice = f"Or pass blocks={name!r}{reset}."
+        return Message(
             f"Several rows have the same {name!r} and the same amounts, like repeated readings of "
             "one batch. The fit takes them for replicates, so its errors are too small and it "
-            f"finds effects that are not there. {advice}. If the rows are separate batches, give "
-            "each its own label."
+            "finds effects that are not there. If the rows are separate batches, give each its "
+            "own label. If not, average each batch's readings.",
+            advice,
+            argument="blocks",
         )
     return ""
 
@@ -200,11 +184,13 @@ def settings_note(others: pd.DataFrame, residuals: Array, groups: Array) -> str:
     ]
     if not names:
         return ""
-    return (
+    return Message(
         f"Runs of the same blend differ in {listing(names)}, which explains much of their scatter. "
         "The fit counts that as pure error, so its errors are too large and it can miss lack of "
-        "fit. If this is a setting, add it with f.replace(process=...). If it is a day or a batch, "
-        "name it as blocks=."
+        "fit.",
+        "If this is a setting, add it with f.replace(process=...). If it is a day or a batch, name "
+        "it as blocks=.",
+        argument="process",
     )
 
 

@@ -53,6 +53,6 @@ def exact_amounts(domain: Domain, units: Units, run: Array) -> Array:
         x = x + np.linalg.lstsq(rows, targets - rows @ x, rcond=_DEPENDENT)[0]
         amounts = units.amounts(x)
         # Rounding the amounts can push them past a constraint again.
-        past = polytope.walls & (polytope.excess(amounts / units.total) > _PAST)
+        past = polytope.facets & (polytope.excess(amounts / units.total) > _PAST)
         targets[:-1] -= _INWARD * past[touched]
     return amounts

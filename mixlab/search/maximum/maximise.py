@@ -1,24 +1,14 @@
-"""The best blend: the maximum of an objective that may have many peaks, in the domain.
+"""The maximum of an objective that may have many peaks, among the runs that can be made."""
 
-`Fit.best_blend` maximises one prediction, and `goals.best_blend` the overall desirability.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
-from mixlab.common.dust import without_dust
-from mixlab.common.errors import listing, warn
 from mixlab.common.typing import Array
-from mixlab.fitting.boundary import exact_amounts, grid_neighbours
-from mixlab.fitting.linear.regression import Regression
-from mixlab.fitting.plausibility import impossible_note
-from mixlab.fitting.restrictions import with_levels, with_settings
-from mixlab.problem.domain import Domain
-from mixlab.problem.formulation import Formulation
+from mixlab.problem.domain import Domain, with_levels, with_settings
+from mixlab.search.maximum.boundary import grid_neighbours
 
 _SCREENED = 4000  # points on the boundary, where most optima lie; a quarter as many lie inside
 _STARTS = 128  # ascents of each kind; they run as one array, so many cost little more than one
@@ -42,11 +32,10 @@ _SMALL_GRID_PATIENCE = 48  # in one or two dimensions a round reaches few new po
 _MOST_ROUNDS = 200  # bounds the time on a very fine grid
 _SETTING_MOVES = (0.001, 0.01, 0.1)  # shares of a range, to move both finely and far
 _SAME_SETTING = 1e-8  # coded settings that are closer count as one grid point
-_FAR = 2  # a standard error this many times the largest at any run marks an extrapolation
 
 
 class Surface(Protocol):
-    """Any smooth function of a coded run, such as a `Regression`."""
+    """Any smooth function of a coded run."""
 
     def at(self, x: Array) -> Array:
         """The value at each of the (..., q + m) runs."""
@@ -82,38 +71,6 @@ class Extreme:
         peaks = domain.climb(objective, starts, steps=_SHORT_CLIMB)
         leaders = distinct_best(domain, peaks, self.at(peaks), _FINISHED)
         return np.r_[domain.climb(objective, leaders, steps=_LONG_CLIMB), peaks]
-
-
-def report(f: Formulation, domain: Domain, x: Array, fits: Mapping[str, Regression]) -> pd.Series:
-    """The amounts and settings of a best run, and each response there. Warns of doubtful ones."""
-    doubts = [_extrapolation_note(x, fits)]
-    for response, fit in fits.items():
-        working = fit.solution.tidy(fit.at(x))
-        doubts.append(impossible_note(response, fit.runs.observed, fit.runs.transform, working))
-    if any(doubts):
-        warn(" ".join(filter(None, doubts)))
-    predicted = without_dust(np.array([fit.predict(x) for fit in fits.values()]))
-    amounts = exact_amounts(domain, f.region.units, x)
-    settings = [z[0] for z in f.domain.process.decode(x[None, domain.q :]).values()]
-    return pd.Series([*amounts, *settings, *predicted], [*f.names, *fits], name="best blend")
-
-
-def _extrapolation_note(x: Array, fits: Mapping[str, Regression]) -> str:
-    """A sentence if a best run is far from every run of some fit; else ""."""
-    far = {}
-    for response, fit in fits.items():
-        rows = fit.model.matrix(np.r_[[x], fit.runs.coded])
-        variance = fit.solution.relative_variance(rows)
-        times = np.sqrt(variance[0] / variance[1:].max())
-        if times > _FAR:
-            far[repr(response)] = times
-    if not far:
-        return ""
-    return (
-        f"The best blend is far from every run, so the prediction of {listing(far)} is an "
-        f"extrapolation: its standard error is {max(far.values()):,.1f} times the largest at "
-        "any run. Make a run there to confirm it, or narrow the region to the runs."
-    )
 
 
 def distinct_best(domain: Domain, x: Array, values: Array, count: int) -> Array:
