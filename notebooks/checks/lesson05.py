@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mixlab as ml
+from mixlab import textbook
 
-from . import close, exercise, expect, read
+from . import close, exercise, expect, read, refusal_as_hint, rounded_down
 
 
 @exercise(mistakes=[[1, 1, 2, 1, 3], [0, 0, 0, 0, 1], [0, 0, 1, 0, 1], [2, 0, 1, 2, 2]])
@@ -64,3 +65,44 @@ def within_stock(score: Any) -> str:
     expect(short < enough, "A design that needs too much hardener must score below one that fits.")
     expect(far_short < short, "Of two designs over the limit, the one nearer to it should win.")
     return "Designs over the limit lose, and the score still leads them back."
+
+
+_PLAIN_COATING = textbook.Region([0.2, 0.1, 0.05], [0.7, 0.6, 0.3], [[-0.6, 0, 1]], [0])
+_BEST_OF_EIGHT = 0.2547  # the D-efficiency that optimal_design finds for eight runs
+_GOOD_SHARE = 0.9  # without any mutation, twenty generations stay far below this
+
+
+@exercise(
+    mistakes=[
+        lambda run, region, rng: run,
+        lambda run, region, rng: region.vertices()[0],
+        lambda run, region, rng: region.vertices(),
+        lambda run, region, rng: run + rng.normal(0, 1e-4, 3),
+    ]
+)
+def mutation(move: Any) -> str:
+    move = read.function(move)
+
+    class Yours(textbook.RunMutation):
+        def move(self, run: Any, region: textbook.Region, rng: np.random.Generator) -> Any:
+            own_rng = np.random.default_rng(rng.integers(2**31))
+            wanted = "Return one blend: three proportions."
+            return read.numbers(move(run, region, own_rng), (3,), wanted)
+
+    rng = np.random.default_rng(0)
+    run = _PLAIN_COATING.vertices().mean(axis=0)
+    moved = np.array([Yours().move(run, _PLAIN_COATING, rng) for _ in range(30)])
+    expect(np.ptp(moved, axis=0).any(), "Every call gives the same blend. Choose one with rng.")
+    expect(
+        np.abs(moved - run).max() > 0.02,
+        "These moves are too short to carry a run across the region in twenty generations.",
+    )
+    with refusal_as_hint("Return a blend in proportions, in or near the region."):
+        _, scores = textbook.nsga2(_PLAIN_COATING, 8, 0, generations=20, k=1, mutation=Yours())
+    share = rounded_down(scores[0, 0] / _BEST_OF_EIGHT, 2)
+    expect(
+        share >= _GOOD_SHARE,
+        f"The search reaches only {share:.0%} of the best D-efficiency. Let runs get to every "
+        "vertex, and to the middle.",
+    )
+    return f"With your mutation, the search reaches {share:.0%} of the best D-efficiency."

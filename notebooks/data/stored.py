@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 import mixlab as ml
-from mixlab.study.comparison import Key
 
+Key = tuple[int, str, int]  # runs, method and seed
 RUNS = {"concrete": range(22, 26), "glass": range(37, 41)}
 SEEDS = (0, 1)
 _STEPS = 10_000

@@ -9,15 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mixlab as ml
-from mixlab.plots.style import BLUE, CRITERION_LABELS, GREY, ORANGE, RED, flat_axes
-from mixlab.study.comparison import Key
-from mixlab.study.rankings import cell_means
 
 from .panels import panels
+from .style import BLUE, GREY, ORANGE, RED, new_axes
 
 COLOURS = ml.plots.METHOD_COLOURS
 CAVEAT = "R-D10: compare methods within one study, not ours with the paper's."
 _MARKERS = dict(zip(ml.study.METHODS, "osD^v<P", strict=True))
+Key = tuple[int, str, int]  # runs, method and seed
+CRITERION_LABELS = {
+    "d_eff": "D-efficiency",
+    "r_d10": "R-D10",
+    "a_eff": "A-efficiency",
+    "g_eff": "G-efficiency",
+    "iv_eff": "IV-efficiency",
+    "mean_spv": "mean SPV",
+    "max_spv": "maximum SPV",
+}
 _ROWS = {"CX": "CX / DX", "DX": "CX / DX"}
 
 
@@ -78,15 +86,24 @@ def front_and_design(scores: pd.DataFrame, chosen: int, design: ml.Design) -> Fi
     return figure
 
 
+def _cell_means(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
+    """A row for each run size and a column for each method. Of the paper's variants, the last."""
+    if "variant" in table:
+        table = table.drop_duplicates(["runs", "method"], keep="last")
+    cells = table.groupby(["runs", "method"], observed=True)[criterion].mean().unstack()
+    return cells[list(table["method"].unique())]
+
+
 def beside(ours: pd.DataFrame, paper: pd.DataFrame, units: Mapping[str, float]) -> pd.DataFrame:
     """Both tables of scores in one, in the given units. Our seeds are averaged."""
     columns = {}
     for criterion, label in CRITERION_LABELS.items():
         unit = units.get(criterion, 1)
         title = label.replace("-efficiency", "").replace("imum", "")
-        title += f" ×{unit:.0e}".replace("e-0", "e-") * (unit != 1)
+        if unit != 1:
+            title += f" ×{unit:.0e}".replace("e-0", "e-")
         for source, table in ("ours", ours), ("paper", paper):
-            values = cell_means(table, criterion).rename(columns=_ROWS).stack() / unit
+            values = _cell_means(table, criterion).rename(columns=_ROWS).stack() / unit
             digits = 1 if values.max() > 10 else 2
             columns[title, source] = values.map(f"{{:.{digits}f}}".format)
     return pd.DataFrame(columns).reindex(next(iter(columns.values())).index).fillna("")
@@ -160,7 +177,7 @@ def bound_detective(scores: pd.DataFrame, paper: pd.DataFrame) -> Figure:
 
 
 def two_maxima(paper: pd.DataFrame, implied: pd.Series) -> Axes:
-    ax = flat_axes(None, (6.4, 4.0))
+    ax = new_axes((6.4, 4.0))
     ax.axline((0, 0), slope=1, color=GREY, lw=1, label="equal")
     for method, rows in paper.groupby("method", sort=False):
         marker = _MARKERS.get(str(method), "v")
@@ -222,7 +239,7 @@ def draw_counts(table: pd.DataFrame, published: Mapping[str, Sequence[float]]) -
 def published_result(case: str, runs: int) -> Axes:
     """The paper's own scores for one size of design."""
     rows = ml.cases.published().query("case == @case and runs == @runs")
-    ax = flat_axes(None, (6.4, 3.4))
+    ax = new_axes((6.4, 3.4))
     for method, row in rows.set_index("method").iterrows():
         like = "CX" if method == "DX" else method
         ax.plot(row["d_eff"], row["r_d10"], _MARKERS[like], color=COLOURS[like], ms=9, label=method)

@@ -9,12 +9,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from mixlab.common.typing import Array
-from mixlab.plots.regions import mark_runs
-from mixlab.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED, REGION_FILL
-from mixlab.plots.triangles import ternary_axes
-
 from .panels import panels
+from .style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    RED,
+    REGION_FILL,
+    Array,
+    whole_triangle,
+)
 
 Surface = Callable[[Array], Array]
 _GRID = np.array([(i, j, 40 - i - j) for i in range(41) for j in range(41 - i)]) / 40
@@ -30,21 +35,19 @@ def cube_and_triangle(names: Sequence[str], blends: Array) -> Figure:
     cube.set(xlabel=names[1], ylabel=names[2], zlabel=names[0], xlim=(0, 1), ylim=(0, 1))
     cube.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], zticks=[0, 0.5, 1], zlim=(0, 1))
     cube.view_init(20, 25)
-    triangle = ternary_axes(names, right)
+    triangle = whole_triangle(names, right, distinct)
     triangle.set_facecolor(REGION_FILL)
-    mark_runs(triangle, distinct)
     return figure
 
 
 def read_off(names: Sequence[str], blend: Sequence[float]) -> Any:
     """One blend, with a line from it to each component's scale."""
-    ax = ternary_axes(names)
+    ax = whole_triangle(names, runs=np.array([blend]))
     for i, colour in enumerate((BLUE, RED, GREEN)):
         ends = blend[i] * np.eye(3)[i] + (1 - blend[i]) * np.eye(3)[[i - 1, i - 2]]
         ax.plot(*ends.T, color=colour, lw=1, ls=":", clip_on=False)
         label = f"{names[i]} {abs(blend[i]):.2f}"
         ax.plot(*np.array([blend, ends[0]]).T, color=colour, lw=2.5, label=label, clip_on=False)
-    mark_runs(ax, np.array([blend]))
     ax.figure.legend(loc="upper left")
     return ax
 
@@ -66,7 +69,7 @@ def along_the_edges(names: Sequence[str], blends: Array, y: Array) -> Figure:
 
 
 def _contours(names: Sequence[str], response: Surface, ax: Any, levels: Any) -> tuple[Any, Any]:
-    triangle, values = ternary_axes(names, ax), response(_GRID)
+    triangle, values = whole_triangle(names, ax), response(_GRID)
     # Rounding dust would otherwise be drawn as hills on a flat surface.
     bands = triangle.tricontourf(*_GRID.T, values.round(9), levels=levels, cmap="viridis")
     best = _GRID[[values.argmax()]].T
@@ -102,8 +105,7 @@ def surface(names: Sequence[str], response: Surface) -> Figure:
 def gallery(designs: dict[str, Any]) -> Figure:
     figure, axes = panels(2, rows=2, size=(7.5, 6.4))
     for ax, (title, design) in zip(axes, designs.items(), strict=True):
-        triangle = ternary_axes(list(design.columns), ax)
-        mark_runs(triangle, design.to_numpy())
+        triangle = whole_triangle(list(design.columns), ax, design.to_numpy())
         triangle.set_title(f"{title}: {len(design)} blends", fontweight="bold")
     return figure
 
@@ -112,7 +114,7 @@ def two_truths(names: Sequence[str], blends: Array, truths: dict[str, Surface]) 
     figure, axes = panels(2)
     for ax, (title, truth) in zip(axes, truths.items(), strict=True):
         triangle, bands = _contours(names, truth, ax, np.arange(9, 22))
-        mark_runs(triangle, np.unique(blends, axis=0))
+        whole_triangle(names, triangle, np.unique(blends, axis=0))
         triangle.set_title(f"{title}: elongation up to {truth(_GRID).max():.1f}")
     _colour_bar(triangle, bands)
     return figure
@@ -127,7 +129,7 @@ def label_blends(triangle: Any, labels: dict[Any, str]) -> None:
 def the_question(names: Sequence[str], pure: Sequence[float]) -> Figure:
     """The pure components' scores in the corners, and nothing known between them."""
     figure, (ax,) = panels(1, size=(5.6, 4.0))
-    triangle = ternary_axes(names, ax)
+    triangle = whole_triangle(names, ax)
     triangle.set_facecolor(REGION_FILL)
     corners = map(tuple, 0.79 * np.eye(3) + 0.07)
     labels = {corner: f"{score:g}" for corner, score in zip(corners, pure, strict=True)}

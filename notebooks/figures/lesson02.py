@@ -8,11 +8,9 @@ from checks.coating import REGION
 from matplotlib.figure import Figure
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.plots.style import BLUE, RED
-from mixlab.plots.triangles import ternary_axes
 
 from .panels import panels
+from .style import BLUE, RED, Array, whole_triangle
 
 
 def _across_triangle(row: Array, bound: float) -> Array:
@@ -67,7 +65,7 @@ def clouds(
     """The first 4,000 blends of each sample, in the region or else in the whole triangle."""
     figure, axes = panels(len(samples), size=(9, 4) if region else (10, 3.4), gap=0.25)
     for ax, (title, blends) in zip(axes, samples.items(), strict=True):
-        triangle: Any = ml.plots.region(region, ax=ax) if region else ternary_axes(names, ax)
+        triangle: Any = ml.plots.region(region, ax=ax) if region else whole_triangle(names, ax)
         triangle.scatter(*blends[:4000].T, s=2.5, color=BLUE, alpha=0.6, linewidths=0)
         if not region:
             triangle.plot([0.5, 0.5], [0.5, 0], [0, 0.5], color=RED, lw=2)

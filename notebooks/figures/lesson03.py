@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.plots.style import BLUE, GREY, ORANGE, RED
 
 from .panels import panels
+from .style import BLUE, GREY, ORANGE, RED, Array
 
 _TRUTH = np.array([14.0, 10.0])
 _PUZZLE = {"runs close together": [0.35, 0.35, 0.65, 0.65], "runs far apart": [0.0, 0, 1, 1]}

@@ -5,16 +5,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 import mixlab as ml
 
 from .panels import panels
-
-Array = NDArray[np.float64]
-# The first two colours of course.mplstyle.
-BLUE = "C0"
-ORANGE = "C1"
+from .style import BLUE, ORANGE, Array
 
 
 def _cloud(region: ml.Region, plan: Array, made: Array, ax: Any) -> Any:

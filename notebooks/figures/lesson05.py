@@ -12,15 +12,22 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.geometry.slices import mesh
-from mixlab.plots.regions import mark_runs, outline
-from mixlab.plots.style import BLUE, GREEN, GREY, ORANGE, RED, colours_for, flat_axes
-from mixlab.plots.triangles import region_axes
 
 from .panels import panels
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Array,
+    new_axes,
+    outline,
+    unfilled,
+)
 
 FLAT = ("resin", "hardener")
+_OTHER_COLOURS = {".": ORANGE, "^": GREEN}  # of searches that are not among mixlab's methods
 
 
 def _optimum(ax: Axes, optimum: float, vertical: bool) -> None:
@@ -28,7 +35,7 @@ def _optimum(ax: Axes, optimum: float, vertical: bool) -> None:
 
 
 def guesses(scores: Array, optimum: float) -> Axes:
-    ax = flat_axes(None, (6.4, 3.0))
+    ax = new_axes((6.4, 3.0))
     ax.hist(scores, 60, color=GREY, label=f"{len(scores):,} random designs")
     ax.axvline(scores.max(), color=GREY, label="the best of them")
     _optimum(ax, optimum, vertical=True)
@@ -43,13 +50,23 @@ def _arrow(triangle: Any, start: Array, end: Array, colour: str) -> None:
     triangle.annotate("", ends[1], ends[0], arrowprops=style, annotation_clip=False, zorder=7)
 
 
+def _mesh(region: ml.Region) -> Array:
+    """Ever smaller copies of the region's outline, which cover it right up to its edges."""
+    corners = outline(region)
+    centre = corners.mean(axis=0)
+    edges = np.linspace(corners, np.roll(corners, 1, axis=0), 12, endpoint=False).reshape(-1, 3)
+    rings = np.linspace(edges, centre, 10, endpoint=False).reshape(-1, 3)
+    return np.r_[rings, [centre]]
+
+
 def swap(f: ml.Formulation, path: Sequence[Array], scores: Array, step: int) -> Figure:
     """The variance before a swap, with the swap as an arrow, beside the climb so far."""
     figure, (left, right) = panels(2, gap=0.35)
-    before, after, blends = path[step - 1], path[step], mesh(outline(f.region), 12)
-    triangle = region_axes(f.region, left)
+    before = path[step - 1]
+    after = path[step]
+    blends = _mesh(f.region)
+    triangle = unfilled(f.region, before, left)
     triangle.tricontourf(*blends.T, np.log(ml.spv(f, before, blends)), 12, cmap="viridis")
-    mark_runs(triangle, before)
     run = (before != after).any(axis=1).argmax()
     _arrow(triangle, before[run], after[run], RED)
     triangle.set_title(f"swap {step} of {len(path) - 1}")
@@ -61,7 +78,7 @@ def swap(f: ml.Formulation, path: Sequence[Array], scores: Array, step: int) -> 
 
 
 def local_optima(scores: Array) -> Axes:
-    ax = flat_axes(None, (6.4, 3.0))
+    ax = new_axes((6.4, 3.0))
     ax.hist(100 * scores / scores.max(), 30, color=GREEN)
     ax.set(xlabel="D-efficiency where the exchange stopped, as % of the best", ylabel="starts")
     return ax
@@ -86,7 +103,7 @@ def operators(region: ml.Region, functions: Sequence[Callable[..., Array]]) -> F
 
 
 def progress(bred: Array, guessed: Array, optimum: float) -> Axes:
-    ax, colour = flat_axes(None, (6.4, 3.6)), ml.plots.METHOD_COLOURS["GA"]
+    ax, colour = new_axes((6.4, 3.6)), ml.plots.METHOD_COLOURS["GA"]
     counts = bred.shape[1] * np.arange(1, len(bred) + 1)
     _optimum(ax, optimum, vertical=False)
     ax.plot(counts, bred.max(axis=1), color=colour, lw=2, label="GA: best of the population")
@@ -149,9 +166,8 @@ def generation(
     top = 1.05 * every.max(axis=(0, 1))
     left.set(xlabel="D-efficiency", ylabel="R-D10", xlim=(0, top[0]), ylim=(0, top[1]))
     left.set_title(f"generation {len(past) - 1}: {front.sum()} on the front")
-    right.fill(*outline(region)[:, [0, 2]].T, fill=False, ec=BLUE)
+    ml.plots.region(region, designs[scores[:, 0].argmax()], components=FLAT, ax=right)
     right.plot(*designs.reshape(-1, 3)[:, [0, 2]].T, "o", color=colour, alpha=0.35, mec="none")
-    mark_runs(right, designs[scores[:, 0].argmax()][:, [0, 2]])
     right.set(xlabel=FLAT[0], ylabel=FLAT[1], title=f"best D-efficiency {scores[:, 0].max():.4f}")
     return figure
 
@@ -164,10 +180,9 @@ def against_the_paper(front: ml.Front, published: float) -> Axes:
 
 
 def final_fronts(scores: dict[str, Array]) -> Axes:
-    ax = flat_axes(None)
-    for (name, points), colour, marker in zip(
-        scores.items(), colours_for(scores), "so.", strict=True
-    ):
+    ax = new_axes()
+    for (name, points), marker in zip(scores.items(), "so.^", strict=True):
+        colour = ml.plots.METHOD_COLOURS.get(name, _OTHER_COLOURS.get(marker))
         ax.plot(*points.T, marker, color=colour, label=name, ms=7)
     ax.set(xlabel="D-efficiency", ylabel="R-D10")
     ax.legend(loc="lower left")
@@ -190,10 +205,8 @@ def choices() -> Figure:
     grid = np.array([(i, j, 100 - i - j) for i in range(101) for j in range(101 - i)]) / 100
     allowed = grid[REGION.contains(grid)]
     figure, (ax,) = panels(1, size=(5.6, 4.2))
-    triangle = ml.plots.region(REGION, ax=ax)
+    runs = np.vstack([REGION.vertices[[0, 0, 1, 1, 2, 3, 4, 5, 5]], [0.49, 0.35, 0.16]])
+    triangle = ml.plots.region(REGION, runs, ax=ax)
     triangle.plot(*allowed.T, ".", color=BLUE, ms=3, mew=0)
-    mark_runs(
-        triangle, np.vstack([REGION.vertices[[0, 0, 1, 1, 2, 3, 4, 5, 5]], [0.49, 0.35, 0.16]])
-    )
     triangle.set_title(f"ten runs among {len(allowed)} blends")
     return figure

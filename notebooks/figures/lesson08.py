@@ -7,14 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.plots.style import BLUE, GREEN, GREY, ORANGE, RED, flat_axes
 
 from .panels import panels
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Array,
+    new_axes,
+)
 
 
 def overfitting(gain: pd.DataFrame) -> Axes:
-    ax = flat_axes(None, (6.4, 3.6))
+    ax = new_axes((6.4, 3.6))
     ax.axhline(0, color=GREY, lw=0.8)
     for name, colour, dash in zip(gain, (RED, BLUE), ("--", "-"), strict=True):
         ax.plot(gain[name], dash, color=colour, lw=2, label=f"on {name}")
@@ -58,7 +65,7 @@ def gaming(f: ml.Formulation, design: Array, curves: pd.DataFrame, inwards: floa
 
 
 def payoff(gains: pd.DataFrame, share_of_range: float) -> Axes:
-    ax = flat_axes(None, (6.4, 3.8))
+    ax = new_axes((6.4, 3.8))
     ax.axhline(0, color=GREY, lw=0.8)
     for name, colour, marker in zip(gains, (BLUE, ORANGE, GREEN), "os^", strict=True):
         ax.plot(100 * share_of_range * gains.index, gains[name], f"{marker}-", c=colour, label=name)
@@ -92,7 +99,7 @@ def one_design_many_scores(design: ml.Design) -> Axes:
     """R-D10 from 40 separate sets of 100 draws, against its value from all of them."""
     pool = ml.r_d10(design.formulation, design, k=4000, rng=3)
     estimates = np.percentile(pool.scores.reshape(-1, 100), 10, axis=1)
-    ax = flat_axes(None, (6.4, 3.2))
+    ax = new_axes((6.4, 3.2))
     ax.axhline(0, color=GREY, lw=0.8)
     ax.plot(range(1, 41), 100 * (estimates / pool.value - 1), "o", color=BLUE)
     ax.set(xlabel="set of 100 draws", ylabel="R-D10, % above the value\nfrom all 4,000 draws")

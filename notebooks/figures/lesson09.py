@@ -7,9 +7,16 @@ import numpy as np
 import pandas as pd
 
 import mixlab as ml
-from mixlab.plots.style import BLUE, GREY, ORANGE, RED, REGION_FILL, SKY
 
 from .lesson01 import label_blends
+from .style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    REGION_FILL,
+    SKY,
+)
 
 _MISTYPED = 23
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import mixlab as ml
-from mixlab.plots.style import BLUE, ORANGE, RED
 
 from .panels import panels
+from .style import BLUE, ORANGE, RED
 
 FLOURS = ["rice", "oat", "almond"]
 LEVELS = range(36, 81, 4)

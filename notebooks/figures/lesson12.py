@@ -7,9 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from mixlab.plots.style import BLUE, GREY, RED
-
 from .panels import panels
+from .style import BLUE, GREY, RED
 
 
 def six_loads(runs: pd.DataFrame, scores: Any) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import mixlab as ml
-from mixlab.plots.style import BLUE, GREY, ORANGE, RED
 
 from .panels import panels
+from .style import BLUE, GREY, ORANGE, RED
 
 _MISTYPED, _UNMEASURED, _WITH_SPREAD = 17, 6, [2, 3, 21]
 

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mixlab as ml
-from mixlab.common.typing import Array
-from mixlab.plots.style import RED, RUN_STYLE
 
 from .panels import panels
+from .style import ORANGE, RED, Array
 
 
 def losses(f: ml.Formulation, runs: Array, title: str) -> Figure:
@@ -19,7 +18,7 @@ def losses(f: ml.Formulation, runs: Array, title: str) -> Figure:
     blends, spared = np.asarray(runs), ml.lost_runs(f, runs).to_numpy() > 0
     firsts = (np.abs(blends[:, None] - blends).max(axis=2) < 0.02).argmax(axis=1)
     for first in np.unique(firsts):
-        fill, ink = (RUN_STYLE["c"], "black") if spared[first] else (RED, "white")
+        fill, ink = (ORANGE, "black") if spared[first] else (RED, "white")
         numbers = ", ".join(str(run + 1) for run in np.flatnonzero(firsts == first))
         box = {"boxstyle": "round,pad=0.2", "fc": fill, "ec": "black", "lw": 0.8}
         label = {"bbox": box, "fontsize": 9, "zorder": 6}
