@@ -54,8 +54,11 @@ class Predictor(Protocol):
     def spread(self, x: Array, new_runs: int = 0) -> Spread:
         """How far the true response may be from `location`; or else the mean of some new runs."""
 
-    def error_root(self, x: Array) -> Array:
-        """An (n, r) matrix R for n runs, with R Rᵀ proportional to the covariance of `location`."""
+    def covariance(self, x: Array, others: Array) -> Array:
+        """Between the errors of `location` at n runs and at k others, (n, k).
+
+        That of a run with itself is the square of its `spread`'s scale.
+        """
 
     def value(self, x: Array) -> Array:
         """The prediction."""
@@ -82,18 +85,17 @@ class Predictor(Protocol):
 
     def samples(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         """Joint draws, (count, n), of the true response at (n, q + m) runs."""
-        root = self.error_root(x)
-        lengths = np.linalg.norm(root, axis=1)
-        normal = rng.standard_normal((count, root.shape[1])) @ root.T
-        normal /= np.where(lengths > 0, lengths, 1)
-        scale, df = self.spread(x)
+        variances, directions = np.linalg.eigh(self.covariance(x, x))
+        root = directions * np.sqrt(np.maximum(variances, 0))
+        errors = rng.standard_normal((count, len(x))) @ root.T
+        df = self.spread(x).df
         # t = z / √(χ² / df). One quantile of χ² serves all runs, since they share a variance.
         distinct, kind = np.unique(df, return_inverse=True)
         variance = chdtri(distinct, rng.random((count, 1))) / distinct
         variance[:, np.isinf(distinct)] = 1
-        return self.transform.back(self.location(x) + scale * normal / np.sqrt(variance[:, kind]))
+        return self.transform.back(self.location(x) + errors / np.sqrt(variance[:, kind]))
 
     def remoteness(self, x: Array) -> float:
         """The uncertainty at one coded run, as a multiple of the largest at any run made."""
-        lengths = np.linalg.norm(self.error_root(np.r_[[x], self.runs.coded]), axis=1)
-        return float(lengths[0] / lengths[1:].max())
+        scales = self.spread(np.r_[[x], self.runs.coded]).scale
+        return float(scales[0] / scales[1:].max())

@@ -68,8 +68,8 @@ def within_stock(score: Any) -> str:
 
 
 _PLAIN_COATING = textbook.Region([0.2, 0.1, 0.05], [0.7, 0.6, 0.3], [[-0.6, 0, 1]], [0])
-_BEST_OF_EIGHT = 0.2547  # the D-efficiency that optimal_design finds for eight runs
-_GOOD_SHARE = 0.9  # without any mutation, twenty generations stay far below this
+_BEST_OF_EIGHT = 0.2634  # the D-efficiency that optimal_design finds for eight runs
+_GOOD_SHARE = 0.9  # a mutation that reaches the corners and the middle passes this with ease
 
 
 @exercise(

@@ -54,8 +54,8 @@ class Hill(Predictor):
         scale = np.hypot(0.3, 0.4 / np.sqrt(new_runs) if new_runs else 0)
         return Spread(np.full(x.shape[:-1], scale), np.full(x.shape[:-1], np.inf))
 
-    def error_root(self, x):
-        return np.ones((len(x), 1))
+    def covariance(self, x, others):
+        return np.full((len(x), len(others)), 0.3**2)
 
 
 KINDS = {
@@ -109,12 +109,19 @@ def test_the_gradient_is_that_of_the_value(predictor, x):
 def test_intervals_nest_around_the_value(predictor, x):
     narrow = predictor.interval(x, 0.5)
     mean = predictor.interval(x)
-    several = predictor.interval(x, new_runs=4)
     one = predictor.interval(x, new_runs=1)
-    lower = [one[0], several[0], mean[0], narrow[0]]
-    upper = [narrow[1], mean[1], several[1], one[1]]
+    lower = [one[0], mean[0], narrow[0]]
+    upper = [narrow[1], mean[1], one[1]]
+    scales = [predictor.spread(x, new_runs).scale for new_runs in (0, 4, 1)]
+    assert (np.diff(scales, axis=0) >= 0).all()
     assert (np.diff([*lower, predictor.value(x), *upper], axis=0) >= 0).all()
     np.testing.assert_allclose(np.ptp(mean, axis=0), 4 * predictor.std_error(x), rtol=0.35)
+
+
+def test_the_covariance_agrees_with_the_spread(predictor, x):
+    covariance = predictor.covariance(x, x)
+    np.testing.assert_allclose(np.diag(covariance), predictor.spread(x).scale ** 2)
+    np.testing.assert_allclose(predictor.covariance(x[:2], x), covariance[:, :2].T)
 
 
 def test_samples_agree_with_the_intervals_and_are_joint(predictor, x):

@@ -145,6 +145,9 @@ class BlockedLeastSquares(LeastSquares):
     def _model_leverage(self) -> Array:
         return np.sum(self.weigh(self.basis) ** 2, axis=1)
 
+    def covariance(self, rows: Array, others: Array) -> Array:
+        return self.variance * self.whiten(rows) @ self._adjusted @ self.whiten(others).T
+
     def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
         rows = self.whiten(rows)
         run = 1 / new_runs + self.eta if new_runs else 0

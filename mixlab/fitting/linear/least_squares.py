@@ -141,6 +141,10 @@ class LeastSquares:
         """fᵀ(XᵀX)⁻¹f for each row f of an (m, p) array."""
         return np.sum(self.whiten(rows) ** 2, axis=1)
 
+    def covariance(self, rows: Array, others: Array) -> Array:
+        """Between each of `rows @ coefficients` and each of `others @ coefficients`."""
+        return self.variance * self.whiten(rows) @ self.whiten(others).T
+
     def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
         """The standard error of each of `rows @ coefficients`, and its degrees of freedom.
 

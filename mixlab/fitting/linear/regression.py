@@ -81,8 +81,13 @@ class Regression(Predictor):
         scale, df = np.concatenate(parts, axis=1)
         return Spread(scale.reshape(x.shape[:-1]), df.reshape(x.shape[:-1]))
 
-    def error_root(self, x: Array) -> Array:
-        return self.solution.whiten(self.rows(x))
+    def covariance(self, x: Array, others: Array) -> Array:
+        return self.solution.covariance(self.rows(x), self.rows(others))
+
+    def remoteness(self, x: Array) -> float:
+        """From the runs alone, so that it is known even where the error is not."""
+        variances = self.solution.relative_variance(self.rows(np.r_[[x], self.runs.coded]))
+        return float(np.sqrt(variances[0] / variances[1:].max()))
 
 
 def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
