@@ -24,13 +24,20 @@ from .io.runs.sheets import write_run_sheet as write_run_sheet
 from .io.saved_files import load as load
 from .io.saved_files import save as save
 from .problem.formulation import Formulation as Formulation
+from .problem.tolerance import Accuracy as Accuracy
 from .problem.tolerance import Tolerance as Tolerance
+from .recipes.allowed_tolerances import allowed_tolerances as allowed_tolerances
+from .recipes.best_blend import best_blend as best_blend
+from .recipes.capability import capability as capability
 from .recipes.goals import Goal as Goal
-from .recipes.goals import best_blend as best_blend
+from .recipes.in_spec import in_spec as in_spec
+from .recipes.next_runs import next_runs as next_runs
 from .search.extra_runs import add_runs as add_runs
 from .search.optimal import optimal_design as optimal_design
 from .search.planning import efficiency_by_runs as efficiency_by_runs
 from .search.planning import tolerance_costs as tolerance_costs
 from .search.robust import robust_designs as robust_designs
+from .search.runs_needed import runs_needed as runs_needed
+from .search.space_filling import space_filling as space_filling
 
 __version__: str

@@ -1,6 +1,8 @@
+from .chances import design_space as design_space
 from .comparisons import method_scores as method_scores
 from .comparisons import tukey_intervals as tukey_intervals
 from .comparisons import tukey_map as tukey_map
+from .fitted_values import predicted as predicted
 from .fronts import front as front
 from .ingredient_use import ingredients as ingredients
 from .layouts import layout as layout

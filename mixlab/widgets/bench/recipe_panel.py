@@ -11,7 +11,8 @@ import pandas as pd
 from mixlab.common.display import Findings
 from mixlab.common.errors import listing, warn
 from mixlab.fitting.fit import Fit
-from mixlab.recipes.goals import Goal, best_blend, first_predictor
+from mixlab.recipes.best_blend import best_blend
+from mixlab.recipes.goals import Goal, first_predictor
 from mixlab.widgets.bench.fitted import Fitted
 from mixlab.widgets.bench.goal_rows import GoalRows
 from mixlab.widgets.bench.hold_box import HoldBox
