@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixlab.common.checks import Immutable, finite_number, one_of
+from mixlab.common.checks import Immutable, finite_number, one_of, whole_number
 from mixlab.common.display import Findings, html_card
 from mixlab.common.errors import warn
 from mixlab.common.typing import Array, Blends
@@ -16,7 +16,7 @@ from mixlab.fitting.best_run import extreme_run, report
 from mixlab.fitting.linear.analysis import LinearAnalysis
 from mixlab.fitting.linear.coefficients import SCALES
 from mixlab.fitting.linear.reduction import CRITERIA
-from mixlab.fitting.measurements import missing_note, read_measurements
+from mixlab.fitting.measurements import Measurements, missing_note, read_measurements
 from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import reference_run, search_domain
 from mixlab.problem.formulation import Formulation
@@ -34,6 +34,7 @@ def fit(
     *,
     blocks: str | None = None,
     transform: Any = None,
+    method: str | None = None,
 ) -> "Fit":
     """Fit the model of `f` to a measured response, by least squares: b = (XᵀX)⁻¹Xᵀy.
 
@@ -53,6 +54,9 @@ def fit(
     transform : str, tuple or float, optional
         The scale on which to fit: "log", "sqrt", "inverse", ("logit", low, high), or a Box-Cox
         power λ for (y^λ − 1)/λ. Predictions come back on the response's own scale.
+    method : {"gp"}, optional
+        "gp" adds a Gaussian process to the model, so that the surface can follow what the model
+        misses. By default the model alone is fitted.
 
     Returns
     -------
@@ -72,7 +76,7 @@ def fit(
     >>> result.coefficients["estimate"].round(1).tolist(), round(result.r2, 4)
     ([11.7, 9.4, 16.4, 19.0, 11.4, -9.6], 0.9514)
     """
-    return Fit(f, data, response, blocks=blocks, transform=transform)
+    return Fit(f, data, response, blocks=blocks, transform=transform, method=method)
 
 
 class Fit(Immutable):
@@ -83,7 +87,7 @@ class Fit(Immutable):
 
     Parameters
     ----------
-    f, data, response, blocks, transform
+    f, data, response, blocks, transform, method
         As for `fit`.
 
     Attributes
@@ -92,7 +96,7 @@ class Fit(Immutable):
         The region and the model.
     response : str
         The column that was fitted.
-    blocks, transform
+    blocks, transform, method
         As given.
     r2, r2_adj, r2_pred : float
         R² about the mean: plain, adjusted for the number of terms, and predicted (from PRESS).
@@ -113,6 +117,7 @@ class Fit(Immutable):
     response: str
     blocks: str | None
     transform: Any
+    method: str | None
     r2: float
     r2_adj: float
     r2_pred: float
@@ -130,11 +135,14 @@ class Fit(Immutable):
         *,
         blocks: str | None = None,
         transform: Any = None,
+        method: str | None = None,
     ) -> None:
+        if method is not None:
+            one_of(method, ("gp",), "method, unless it is left out,")
         runs = read_measurements(f, data, response, blocks, transform)
-        self._set(response=response, blocks=blocks, transform=transform)
+        self._set(response=response, blocks=blocks, transform=transform, method=method)
         self._set(missing=tuple(runs.missing.tolist()))
-        self._take(LinearAnalysis(f, runs))
+        self._take(_analysis(f, runs, method))
         for message in self.analysis.warnings:
             warn(message)
 
@@ -414,7 +422,7 @@ class Fit(Immutable):
         predicted = self.predictor.value(self._blends(x)[0])
         return predicted if predicted.ndim else float(predicted)
 
-    def intervals(self, x: Blends, *, level: float = 0.95) -> pd.DataFrame:
+    def intervals(self, x: Blends, *, level: float = 0.95, runs: int = 1) -> pd.DataFrame:
         """Predictions with their confidence and prediction intervals.
 
         Parameters
@@ -423,14 +431,18 @@ class Fit(Immutable):
             Blends of shape (..., q), in any unit, with the setting of each process variable.
         level : float, default 0.95
             The confidence level.
+        runs : int, default 1
+            How many confirmation runs will be averaged, each mixed separately. If the fit has
+            blocks, they are taken to share one new block, whose error does not average out.
 
         Returns
         -------
         DataFrame
             By blend: prediction, std_error and two intervals. mean_lower to mean_upper is for the
-            blend's true response: ± t · std_error. run_lower to run_upper is for one new run of it:
-            ± t √(std_error² + rmse²), with the block variance added under the root if there are
-            blocks. With a transform, the limits are transformed back.
+            blend's true response: ± t · std_error. run_lower to run_upper is for the mean of the
+            new runs: ± t √(std_error² + rmse² / runs), with the block variance added under the root
+            if there are blocks. With a transform, the limits are transformed back, so average the
+            runs on the fitted scale too: for "log", take their geometric mean.
 
         Examples
         --------
@@ -440,12 +452,13 @@ class Fit(Immutable):
         [10.3, 13.1]
         """
         level = _checked_level(level, 0.95)
-        runs, labels = self._blends(x)
-        runs = runs.reshape(-1, runs.shape[-1])
+        runs = whole_number(runs, "runs, the number of confirmation runs,")
+        coded, labels = self._blends(x)
+        coded = coded.reshape(-1, coded.shape[-1])
         predictor = self.predictor
-        columns = {"prediction": predictor.value(runs), "std_error": predictor.std_error(runs)}
-        for name, new_runs in ("mean", 0), ("run", 1):
-            lower, upper = predictor.interval(runs, level, new_runs)
+        columns = {"prediction": predictor.value(coded), "std_error": predictor.std_error(coded)}
+        for name, new_runs in ("mean", 0), ("run", runs):
+            lower, upper = predictor.interval(coded, level, new_runs)
             columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
         return pd.DataFrame(columns, labels)
 
@@ -530,6 +543,14 @@ class Fit(Immutable):
 
     def _repr_html_(self) -> str:
         return html_card(*self.summary_parts())
+
+
+def _analysis(f: Formulation, runs: Measurements, method: str | None) -> Analysis:
+    if method == "gp":
+        from mixlab.fitting.gaussian_process.analysis import GaussianProcessAnalysis
+
+        return GaussianProcessAnalysis(f, runs)
+    return LinearAnalysis(f, runs)
 
 
 def as_predictor(subject: Any) -> Predictor | None:
