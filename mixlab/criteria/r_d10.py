@@ -30,7 +30,7 @@ def dosed_scores(problem: Problem, x: Array, criterion: str, k: int, draws: Draw
 
     def score_block(first: int) -> None:
         errors = dosing.draw_common(draws, first, k, len(x))
-        copies = dosing.apply(x, problem.tied(errors))  # one error for a whole plot's oven
+        copies = dosing.apply(x, problem.tied_errors(errors))
         scores[first : first + len(copies)] = efficiencies(problem, copies, criterion)
 
     blocks = range(0, k, Draws.BLOCK)

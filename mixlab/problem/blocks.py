@@ -100,17 +100,21 @@ class Blocks:
 
     # Settings that are hard to change
 
-    def tied(self, x: Array, rng: np.random.Generator | None = None) -> Array:
+    def tied(
+        self, x: Array, rng: np.random.Generator | None = None, columns: Array | None = None
+    ) -> Array:
         """(..., free, width) values, with the hard ones copied from one run of each block.
 
-        That run is the block's first or, given `rng`, a random one.
+        That run is the block's first or, given `rng`, a random one. `columns` marks what to copy
+        in place of the hard coordinates.
         """
-        if not self.hard.any():
+        copied = self.hard if columns is None else columns
+        if not copied.any():
             return x
         leaders = np.empty(x.shape[:-1], int)
         for rows in self.members:
             leaders[..., rows] = rng.choice(rows, (*x.shape[:-2], 1)) if rng else rows[0]
-        return np.where(self.hard, np.take_along_axis(x, leaders[..., None], axis=-2), x)
+        return np.where(copied, np.take_along_axis(x, leaders[..., None], axis=-2), x)
 
     def averaged(self, gradient: Array) -> Array:
         """A design's gradient, made to move the hard coordinates of a block's runs together."""

@@ -19,10 +19,9 @@ _CURE = 'If nobody corrects a weighed batch, repair="rescale" is closer to the t
 def _errors_and_swamping(region: Region, tolerance: Tolerance) -> tuple[Array, Array]:
     """Each component's largest error, and how far projection passes on the others' errors to it."""
     free = ~region.polytope.pinned
-    errors = np.array([tolerance.amounts.get(name, 0) for name in region.names])
-    if tolerance.relative:
-        upper = region.polytope.implied[:, 1] * region.total
-        errors = errors * upper
+    upper = region.polytope.implied[:, 1] * region.total
+    doses = zip(region.names, upper, strict=True)
+    errors = np.array([tolerance.largest_error(name, amount) for name, amount in doses])
     if tolerance.repair != "project":
         return errors, np.zeros(len(errors))
     passed_on = (errors[free].sum() - errors) / max(free.sum(), 1)

@@ -168,8 +168,12 @@ class Problem:
         return bool(self.blocks and self.blocks.hard.any())
 
     def tied(self, x: Array, rng: np.random.Generator | None = None) -> Array:
-        """Designs, or their errors, with each hard coordinate made constant within its block."""
+        """Designs with each hard coordinate made constant within its block."""
         return self.blocks.tied(x, rng) if self.blocks else x
+
+    def tied_errors(self, errors: Array) -> Array:
+        """A design's errors, with one draw for whatever the runs of a block have in common."""
+        return self.dosing.tied(errors, self.blocks) if self.dosing else errors
 
     def beside(self, runs: Array, others: Array) -> Array:
         """The runs as they could be made in the blocks of the others; shapes broadcast."""

@@ -32,9 +32,10 @@ def batch_allowance(f: Formulation) -> float:
     """The most that a batch's sum can be off without a typing error, as a share of it."""
     if f.tolerance is None:
         return _ORDINARY_BATCH
-    amounts = [f.tolerance.amounts.get(name, 0.0) for name in f.region.names]
-    dosing_error = max(amounts) if f.tolerance.relative else sum(amounts) / f.region.total
-    return _ORDINARY_BATCH + dosing_error
+    accuracies = [f.tolerance.accuracy_of(name) for name in f.region.names]
+    relative = max(accuracy.reach * accuracy.relative for accuracy in accuracies)
+    absolute = dosing_limits(f, np.zeros(len(accuracies))).sum()
+    return _ORDINARY_BATCH + relative + float(absolute)
 
 
 def well_outside(f: Formulation, x: Array) -> Array:
@@ -49,11 +50,13 @@ def well_outside(f: Formulation, x: Array) -> Array:
 
 
 def dosing_limits(f: Formulation, x: Array) -> Array:
-    """The tolerance of each of the (..., q) proportions, as a proportion."""
-    if not f.tolerance:
-        return np.zeros_like(x)
-    sizes = np.array([f.tolerance.amounts.get(name, 0) for name in f.region.names])
-    return sizes * (x if f.tolerance.relative else np.ones_like(x) / f.region.total)
+    """The largest dosing error of each of the (..., q) proportions, as a proportion."""
+    limits = np.zeros(x.shape)
+    total = f.region.total
+    if f.tolerance:
+        for j, name in enumerate(f.region.names):
+            limits[..., j] = f.tolerance.largest_error(name, total * x[..., j]) / total
+    return limits
 
 
 def amount_error(f: Formulation, amounts: Array) -> Array:
@@ -76,5 +79,5 @@ def amount_error(f: Formulation, amounts: Array) -> Array:
     seen = np.maximum(rounding, scatter * x / np.linalg.norm(x, axis=1)[:, None])
     seen = np.minimum(seen, _MOST_SEEN * np.maximum(ranges, x))
     assumed = np.maximum(_ASSUMED_OF_RANGE * ranges, _ASSUMED_OF_AMOUNT * x)
-    stated = dosing_limits(f, x) / 3**0.5  # uniform within ± the tolerance
+    stated = dosing_limits(f, x) / 3**0.5  # as if uniform within those limits
     return np.max([stated, seen, assumed], axis=0) * (x > 0)

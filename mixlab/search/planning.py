@@ -14,7 +14,6 @@ from mixlab.criteria.r_d10 import REPORT_DRAWS
 from mixlab.design.design import Design
 from mixlab.design.evaluate import r_d10
 from mixlab.problem.formulation import Formulation, require_formulation
-from mixlab.problem.tolerance import Tolerance
 from mixlab.search.optimal import optimal_design, quality_of
 from mixlab.search.request import Request
 
@@ -99,7 +98,8 @@ def tolerance_costs(
         A row for each `tolerance`, costliest first. `r_d10_if_exact` is R-D10 when that one
         component is dosed without error, and `gain` is the share by which that beats R-D10 with
         all the errors. Gains do not add up. They can be negative, because errors may spread a
-        design's runs usefully.
+        design's runs usefully. What a component carries has a row of its own, such as
+        "water in sand". Unless all tolerances are plain numbers, they are given in words.
 
     Examples
     --------
@@ -115,14 +115,14 @@ def tolerance_costs(
     tolerance = f.tolerance
     seed = seed_of(rng)
     runs = Design(f, design)
-    amounts = {name: amount for name, amount in tolerance.amounts.items() if amount}
+    sources = list(tolerance.sources)
 
-    def without(name: str) -> float:
-        rest = Tolerance(amounts | {name: 0}, tolerance.relative, tolerance.repair)
-        return r_d10(f.replace(tolerance=rest), runs, k=k, rng=seed).value
+    def without(source: str) -> float:
+        return r_d10(f.replace(tolerance=tolerance.without(source)), runs, k=k, rng=seed).value
 
-    exact = np.array([without(name) for name in amounts])
+    exact = np.array([without(source) for source in sources])
     gain = exact / r_d10(f, runs, k=k, rng=seed).value - 1
-    columns = {"tolerance": list(amounts.values()), "r_d10_if_exact": exact, "gain": gain}
-    table = pd.DataFrame(columns, pd.Index(list(amounts), name="component"))
+    stated = [tolerance.shown(source) for source in sources]
+    columns = {"tolerance": stated, "r_d10_if_exact": exact, "gain": gain}
+    table = pd.DataFrame(columns, pd.Index(sources, name="component"))
     return table.sort_values("gain", ascending=False, kind="stable")

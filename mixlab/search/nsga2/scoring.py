@@ -42,7 +42,8 @@ class Scorer:
         """Fresh dosing errors, so that the search cannot fit itself to one set."""
         problem = self.problem
         if problem.dosing:
-            self.errors = problem.tied(problem.dosing.draw(self.rng, SEARCH_DRAWS, problem.free))
+            errors = problem.dosing.draw(self.rng, SEARCH_DRAWS, problem.free)
+            self.errors = problem.tied_errors(errors)
         self.evaluations = 0
         self._dosed_runs: dict[tuple[int, bytes], Array] = {}
         self._scores: dict[bytes, Array] = {}

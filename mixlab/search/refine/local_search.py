@@ -107,7 +107,7 @@ class LocalSearch:
         """One sweep over (free, options, width) runs, each dosed with its row's own errors."""
         problem = self.problem
         runs = problem.beside(runs, self.x[:, None])
-        errors = problem.tied(self._errors(self.k, problem.free))
+        errors = problem.tied_errors(self._errors(self.k, problem.free))
         copies = (problem.dosed(runs[row], errors[:, row, None]) for row in range(len(runs)))
         options = (
             (row, runs[row], problem.features(made), None) for row, made in enumerate(copies)
@@ -134,6 +134,11 @@ class LocalSearch:
         if len(own) > _MOST_OWN_RUNS:
             own = self.rng.choice(own, _MOST_OWN_RUNS, replace=False)
         runs = np.r_[own, pool[best]]
+        if problem.dosing and problem.dosing.is_shared.any():
+            # Reading a table in different orders would part the errors that runs share.
+            for _ in range(passes):
+                self._try_in_each_row(self.rng.choice(runs, (problem.free, 2 * _NEIGHBOURS)))
+            return self.x
         errors = self._errors(self.k, 1)
         table = problem.basis.features(problem.dosed(runs, errors))
         for _ in range(passes):
@@ -168,7 +173,7 @@ class LocalSearch:
     def _gradient(self, x: Array, targets: dict[str, Target]) -> Array:
         """The weighted sum's gradient in the runs of x, from a few fresh draws."""
         problem = self.problem
-        errors = problem.tied(self._errors(self.k // 4, problem.free))
+        errors = problem.tied_errors(self._errors(self.k // 4, problem.free))
         made = problem.dosed(x, errors)
         g = problem.features(made)
         m = information(problem, g)
@@ -210,11 +215,12 @@ class LocalSearch:
         return shares
 
     def _errors(self, k: int, rows: int) -> Array:
-        """No error, then k draws in opposite pairs: (1 + k, rows, q)."""
-        exact = np.zeros((1, rows, self.x.shape[1]))
-        if self.problem.dosing is None:
-            return exact.repeat(1 + k // 2 * 2, axis=0)
-        return np.r_[exact, self.problem.dosing.draw_in_pairs(self.rng, k // 2, rows)]
+        """No error, not even a bias, then k draws in opposite pairs: (1 + k, rows, columns)."""
+        dosing = self.problem.dosing
+        if dosing is None:
+            return np.zeros((1 + k // 2 * 2, rows, self.x.shape[1]))
+        exact = np.zeros((1, rows, dosing.columns))
+        return np.r_[exact, dosing.draw_in_pairs(self.rng, k // 2, rows)]
 
     def _sweep(self, g: Array, options: Iterable[tuple[int, Array, Array, Array | None]]) -> None:
         """Give each run its best option, if that beats the run itself.
