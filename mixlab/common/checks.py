@@ -56,9 +56,14 @@ def one_of(value: Any, choices: Collection[str], what: str) -> str:
     return value
 
 
-def unknown_name(name: object, names: Collection[str], process: Collection[str] = ()) -> str:
-    """The sentence for a name that is neither a component nor one of the process variables."""
-    by_folded = {known.casefold(): known for known in (*names, *process)}
+def unknown_name(
+    name: object,
+    names: Collection[str],
+    process: Collection[str] = (),
+    properties: Collection[str] = (),
+) -> str:
+    """The sentence for a name that is no component, process variable or property."""
+    by_folded = {known.casefold(): known for known in (*names, *process, *properties)}
     close = get_close_matches(str(name).casefold(), by_folded, n=1)
     hint = f" Did you mean {by_folded[close[0]]!r}?" if close else ""
     kind = "a component"
@@ -66,6 +71,9 @@ def unknown_name(name: object, names: Collection[str], process: Collection[str] 
     if process:
         kind += " or a process variable"
         known += f" The process variables are {listing(map(repr, process))}."
+    if properties:
+        kind += " or a property"
+        known += f" The properties are {listing(map(repr, properties), most=30)}."
     return f"{name!r} is not {kind}.{hint} {known}"
 
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixlab.common.typing import Array
-from mixlab.geometry.text.parsing import parse_constraint, quote
+from mixlab.geometry.properties.table import PropertyTable
+from mixlab.geometry.text.parsing import exact, parse_constraint, quote
 
 # A slack below this share of a component's range counts as none.
 FLAT = 1e-9
@@ -23,11 +24,6 @@ class Limit(NamedTuple):
     text: str
 
 
-def exact(number: float) -> Fraction:
-    """The decimal that the user typed. Exact rows make every total give the same region."""
-    return Fraction(f"{number:.15g}")
-
-
 def _limit(row: Iterable[Fraction], bound: Fraction, equality: bool, text: str) -> Limit:
     row = tuple(row)
     size = max(map(abs, row)) or Fraction(1)
@@ -35,7 +31,10 @@ def _limit(row: Iterable[Fraction], bound: Fraction, equality: bool, text: str) 
 
 
 def build_limits(
-    bounds: Mapping[str, tuple[float, float]], constraints: Sequence[str], total: float
+    bounds: Mapping[str, tuple[float, float]],
+    constraints: Sequence[str],
+    total: float,
+    properties: PropertyTable | None = None,
 ) -> list[Limit]:
     """A lower and an upper limit for each component in turn, then the constraints."""
     names = list(bounds)
@@ -48,7 +47,7 @@ def build_limits(
             limits.append(_limit(row, sign * exact(bound) / whole, False, text))
     box = Program(limits)
     for text in constraints:
-        for form, equality, denominator, part in parse_constraint(text, names, whole):
+        for form, equality, denominator, part in parse_constraint(text, names, whole, properties):
             if denominator is not None and (denominator < 0).any():
                 least = -box.maximum(-denominator[:-1].astype(float))[0] * total + denominator[-1]
                 if least < -FLAT * total:

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import Immutable, finite_number, generator, read_only, whole_number
+from mixlab.common.columns import as_columns
 from mixlab.common.display import Findings, html_card
-from mixlab.common.errors import LimitError, warn
+from mixlab.common.errors import LimitError, listing, warn
 from mixlab.common.libraries import settings_kept
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
-from mixlab.common.rounding import tidy
+from mixlab.common.rounding import tidy, to_13_digits
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.choices.rules import Minimum, Rule, is_rule, read_rules
 from mixlab.geometry.choices.union import PolytopeUnion, restricted
@@ -26,6 +27,7 @@ from mixlab.geometry.diagnosis import (
 )
 from mixlab.geometry.limits import Program, build_limits
 from mixlab.geometry.polytope import Polytope
+from mixlab.geometry.properties.table import PropertyTable, read_table
 from mixlab.geometry.units import Units
 
 MAX_COMPONENTS = 30
@@ -50,6 +52,12 @@ class Region(Immutable):
         minimum of its own is absent or has at least 1 % of its upper bound.
     total : float
         What every blend adds up to. Bounds, constraints and blends all share its unit.
+    properties : DataFrame or dict, optional
+        What the components bring, such as oxides or a price: a row for each component, and a
+        column for each of up to 100 properties. A dict by component may leave out zeros, and rows
+        of other materials are ignored. A blend's property is the mean of its components' values,
+        weighted by their proportions, so it keeps the table's unit whatever the total. Properties
+        may stand wherever components do in a constraint, as in "SiO2 / Al2O3 <= 7".
 
     Attributes
     ----------
@@ -74,6 +82,7 @@ class Region(Immutable):
     total: float
     dim: int
     units: Units
+    property_table: PropertyTable
     rules: tuple[Rule, ...]
     hull: Polytope  # the blends that meet the linear limits, whatever the rules say
     polytope: Polytope
@@ -83,13 +92,17 @@ class Region(Immutable):
         bounds: Mapping[str, tuple[float, float]],
         constraints: Iterable[str] | None = (),
         total: float = 1,
+        *,
+        properties: pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
     ) -> None:
         total = finite_number(total, "total")
         if total <= 0:
             raise ValueError(f"total must be positive, not {total:g}.")
         checked = _checked_bounds(bounds)
         texts = _checked_constraints(constraints)
-        program = Program(build_limits(checked, [t for t in texts if not is_rule(t)], total))
+        table = read_table(properties, list(checked), total)
+        linear = [text for text in texts if not is_rule(text)]
+        program = Program(build_limits(checked, linear, total, table))
         rules = tuple(read_rules(checked, texts, total))
         interior = program.interior()
         if interior is None:
@@ -101,6 +114,33 @@ class Region(Immutable):
         _warn_of_bounds(checked, rules, total)
         self._set(names=tuple(checked), constraints=texts, total=total, dim=polytope.dim)
         self._set(units=Units(checked, total), rules=rules, hull=hull, polytope=polytope)
+        self._set(property_table=table)
+
+    def replace(self, **changes: Any) -> "Region":
+        """Make a copy with some parts changed.
+
+        Parameters
+        ----------
+        **changes
+            Any of the arguments of `Region`.
+
+        Returns
+        -------
+        Region
+            The changed copy.
+
+        Examples
+        --------
+        >>> import mixlab as ml
+        >>> region = ml.Region({"a": (0.2, 1), "b": (0, 1), "c": (0, 1)})
+        >>> region.replace(constraints=["b == c"]).dim
+        1
+        """
+        parts = self._parts()
+        for name in changes:
+            if name not in parts:
+                raise ValueError(f"A Region has no {name!r}; it has {listing(parts)}.")
+        return Region(**parts | changes)
 
     @property
     def bounds(self) -> pd.DataFrame:
@@ -111,6 +151,48 @@ class Region(Immutable):
     def implied_bounds(self) -> pd.DataFrame:
         """The least and the most of each component in any feasible blend."""
         return self._bounds_frame(self.units.amounts(self.polytope.implied.T).T)
+
+    @property
+    def properties(self) -> pd.DataFrame:
+        """A row for each component and a column for each property; no columns if none was given."""
+        return self.property_table.to_frame()
+
+    def properties_at(self, blends: Blends) -> pd.DataFrame:
+        """Work out the properties of blends, such as their composition and their price.
+
+        Parameters
+        ----------
+        blends : array_like of shape (n, q) or (q,), DataFrame, Series, dict or Design
+            The amounts. Only their proportions matter, so a batch of any size will do. Columns
+            are matched by name, and the blends need not be feasible.
+
+        Returns
+        -------
+        DataFrame
+            A row for each blend, and a column for each property. A table's index is kept.
+
+        Examples
+        --------
+        >>> import mixlab as ml
+        >>> table = {"corn": {"protein": 9}, "soy": {"protein": 45}}
+        >>> region = ml.Region({"corn": (0, 1), "soy": (0, 1)}, properties=table)
+        >>> region.properties_at([0.75, 0.25])
+           protein
+        0     18.0
+        """
+        table = self.property_table
+        if not table:
+            raise ValueError("This region has no properties. Give Region a table as properties=.")
+        columns = as_columns(blends, self.names, self.total)
+        amounts = np.atleast_2d(self.units.array(columns))
+        if amounts.ndim > 2:
+            raise ValueError(f"Give one blend or a table of blends, not the shape {amounts.shape}.")
+        sums = amounts.sum(axis=1, keepdims=True)
+        if (sums <= 0).any():
+            row = np.argmax(sums <= 0) + 1
+            raise ValueError(f"Row {row} (counting from 1) holds nothing, so it has no properties.")
+        index = columns.index if isinstance(columns, pd.DataFrame) else None
+        return pd.DataFrame(to_13_digits(amounts / sums @ table.values), index, list(table.names))
 
     @cached_property
     def vertices(self) -> Array:
@@ -346,20 +428,31 @@ class Region(Immutable):
         return pd.DataFrame(values, pd.Index(self.names, name="component"), ["lower", "upper"])
 
     def _key(self) -> tuple[Any, ...]:
-        return self.names, self.units.bounds, self.constraints, self.total
+        return self.names, self.units.bounds, self.constraints, self.total, self.property_table
+
+    def _parts(self) -> dict[str, Any]:
+        return {
+            "bounds": dict(zip(self.names, self.units.bounds, strict=True)),
+            "constraints": list(self.constraints),
+            "total": self.total,
+            "properties": self.property_table.to_dict(),
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        bounds = dict(zip(self.names, self.units.bounds, strict=True))
-        return Region, (bounds, self.constraints, self.total)
+        return partial(Region, **self._parts()), ()
 
     def __repr__(self) -> str:
-        bounds, constraints, total = self.__reduce__()[1]
-        return f"Region({bounds}, constraints={list(constraints)}, total={total:.15g})"
+        parts = self._parts()
+        text = f"{parts['bounds']}, constraints={parts['constraints']}, total={self.total:.15g}"
+        if self.property_table:
+            text += f", properties={parts['properties']}"
+        return f"Region({text})"
 
     def _repr_html_(self) -> str:
         title = f"Region: {len(self.names)} components, total {self.total:g}, dimension {self.dim}"
         table = self.bounds.join(self.implied_bounds.add_prefix("implied "))
-        return html_card(title, table, *self.constraints)
+        properties = [self.properties] if self.property_table else []
+        return html_card(title, table, *self.constraints, *properties)
 
 
 def _polytope_package() -> Any:

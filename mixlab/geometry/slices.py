@@ -63,7 +63,7 @@ def middle_holding(region: Region, held: dict[str, float]) -> Array:
     texts = [f"{quote(name)} == {amount:.15g}" for name, amount in held.items()]
     # The region's own warnings were given when it was made.
     with suppress(ValueError), collected_warnings():
-        narrower = Region(bounds, [*region.constraints, *texts], region.total)
+        narrower = region.replace(bounds=bounds, constraints=[*region.constraints, *texts])
         return _widest_piece(narrower.polytope).centre
     amounts = listing(f"{name} at {amount:g}" for name, amount in held.items())
     raise ValueError(f"No blend in the region has {amounts}.")

@@ -10,12 +10,15 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from mixlab.common.checks import unknown_name
+from mixlab.common.errors import listing
 from mixlab.common.typing import Array
+from mixlab.geometry.properties.table import PropertyTable
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 30
 _LARGEST_NUMBER = 1e100  # products of two such numbers still fit a float
 _SHOWN = 120  # characters of a constraint in an error
+_CONSTRAINT = "the constraint"
 
 _NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
@@ -44,6 +47,14 @@ class Relation(NamedTuple):
 
     form: Array
     equality: bool
+    denominator: Array | None
+    text: str
+
+
+class Expression(NamedTuple):
+    """`form · (amounts, 1)`, divided by `denominator · (amounts, 1)` if it is a ratio."""
+
+    form: Array
     denominator: Array | None
     text: str
 
@@ -95,6 +106,11 @@ class _Side(NamedTuple):
     end: int
 
 
+def exact(number: float) -> Fraction:
+    """The decimal that the user typed. Exact rows make every total give the same region."""
+    return Fraction(f"{number:.15g}")
+
+
 def quote(name: str) -> str:
     """A component's name as it is written in constraint text.
 
@@ -104,9 +120,9 @@ def quote(name: str) -> str:
     return name if _NAME.fullmatch(name) else f"`{name}`"
 
 
-def refuse(text: str, reason: str) -> NoReturn:
+def refuse(text: str, reason: str, what: str = _CONSTRAINT) -> NoReturn:
     shown = text if len(text) <= _SHOWN else text[: _SHOWN - 3] + "..."
-    raise ValueError(f"Cannot use the constraint {shown!r}: {reason.rstrip('.')}.")
+    raise ValueError(f"Cannot use {what} {shown!r}: {reason.rstrip('.')}.")
 
 
 def _is_constant(form: Array) -> bool:
@@ -189,26 +205,74 @@ class _Parser:
 
     Only what follows a number shows whether it is an amount. So a first pass collects `amounts`,
     and a second is given them as `of_total`: those percentages are shares of the `total`.
+
+    A property is a name like any other until `in_amounts` replaces it by its components.
     """
 
     def __init__(
         self,
         text: str,
         names: Sequence[str],
+        properties: PropertyTable | None = None,
         of_total: Collection[_Token] = (),
         total: Fraction = Fraction(1),
+        what: str = _CONSTRAINT,
     ) -> None:
         self.text = text
-        self.names = list(names)
+        self.what = what
+        self.variables = list(names)
+        self.properties = properties
+        self.property_names = properties.names if properties else ()
+        self.names = [*names, *self.property_names]
         self.of_total = of_total
         self.total = total
         self.depth = 0
-        self.tokens = _tokens(text, names)[::-1]
+        self.tokens = _tokens(text, self.names)[::-1]
+        self.named = {token.name for token in self.tokens if token.name}
         self.amounts: set[_Token] = set()
         self.one = self.unit(-1)
 
     def fail(self, reason: str) -> NoReturn:
-        refuse(self.text, reason)
+        refuse(self.text, reason, self.what)
+
+    def named_properties(self) -> list[str]:
+        return [name for name in self.property_names if name in self.named]
+
+    def in_amounts(self, form: Array) -> Array:
+        """A form over all names as one over the variables alone, which begin with the amounts."""
+        if not self.properties:
+            return form
+        count = len(self.variables)
+        q = len(self.properties.components)
+        total = exact(self.properties.total)
+        result = np.append(form[:count], form[-1])
+        for j in np.flatnonzero(form[count:-1]):
+            column = np.array([exact(value) for value in self.properties.values[:, j]])
+            result[:q] += form[count + j] * column / total
+        return result
+
+    def denominator(self, value: _Value) -> Array | None:
+        if _is_constant(value.bottom):
+            return None
+        denominator = self.in_amounts(value.bottom)
+        if not denominator.any():
+            self.fail("it divides by a property that is 0 in every component")
+        return denominator
+
+    def hundred_percent(self, total: Fraction | None) -> Fraction:
+        """What 100 % stands for, where a percentage is compared with an amount or a property."""
+        named = self.named_properties()
+        if not self.properties or not named:
+            if total is None:
+                self.fail("a percentage of the total cannot be used here. Write the amount instead")
+            return total
+        largest = [self.properties.column(name).max() for name in named]
+        if len(named) < len(self.named) or not all(1 < value <= 100 for value in largest):
+            self.fail(
+                f"the table does not show whether {listing(named)} is in percent. Leave out the % "
+                "sign, and write the number in the table's own unit"
+            )
+        return Fraction(100)
 
     def unit(self, position: int) -> Array:
         form = np.full(len(self.names) + 1, Fraction(0), dtype=object)
@@ -332,8 +396,20 @@ class _Parser:
         if max(abs(difference.top)) > _LARGEST_NUMBER:
             self.fail("its numbers are too large")
         form = -difference.top if sign == ">=" else difference.top
-        denominator = None if _is_constant(difference.bottom) else difference.bottom
-        return Relation(form, sign == "==", denominator, text)
+        return Relation(self.in_amounts(form), sign == "==", self.denominator(difference), text)
+
+    def expression(self) -> Expression:
+        """A sum or a ratio, up to the next comparison."""
+        side = self.side()
+        if len(side.values) > 2:
+            self.fail("it has more than two parts. Write a ratio as a : b or a / b")
+        value = self.quotients(side.values)[0]
+        if max(abs(value.top)) > _LARGEST_NUMBER:
+            self.fail("its numbers are too large")
+        denominator = self.denominator(value)
+        top = value.top / value.bottom[-1] if denominator is None else value.top
+        text = self.text[side.start : side.end].strip()
+        return Expression(self.in_amounts(top), denominator, text)
 
     def sum(self) -> _Value:
         value = self.product()
@@ -392,14 +468,21 @@ class _Parser:
         if token.name not in self.names:
             if self.next_sign() == "(":
                 self.fail(_NOT_LINEAR)
-            self.fail(unknown_name(token.name, self.names).rstrip(".") + self.backtick_hint())
+            reason = unknown_name(token.name, self.variables, properties=self.property_names)
+            self.fail(reason.rstrip(".") + self.backtick_hint())
         return _Value(self.unit(self.names.index(token.name)), self.one)
 
 
 def parse_constraint(
-    text: str, names: Sequence[str], total: Fraction | None = None
+    text: str,
+    names: Sequence[str],
+    total: Fraction | None = None,
+    properties: PropertyTable | None = None,
 ) -> list[Relation]:
     """One relation for each comparison in the text.
+
+    `names` are the components, and then any process variables. The forms hold only these: each of
+    the `properties` is replaced by the amounts that make it up.
 
     A percentage is a share of the total where it stands for an amount, as in "a <= 5%". As a
     factor or as the limit of a ratio it is so many hundredths.
@@ -407,24 +490,74 @@ def parse_constraint(
     >>> [relation.text for relation in parse_constraint("10% <= a : b <= 2:1", ["a", "b"])]
     ['10% <= a : b', 'a : b <= 2:1']
     """
-    parser = _Parser(text, names)
+    parser = _Parser(text, names, properties)
     relations = parser.relations()
     of_total = {token for token in parser.amounts if token.percent}
     if not of_total:
         return relations
-    if total is None:
-        refuse(text, "a percentage of the total cannot be used here. Write the amount instead")
-    return _Parser(text, names, of_total, total).relations()
+    return _Parser(text, names, properties, of_total, parser.hundred_percent(total)).relations()
 
 
-def amounts_in(text: str, names: Sequence[str]) -> list[Amount]:
+def parse_expression(
+    text: str,
+    names: Sequence[str],
+    properties: PropertyTable | None = None,
+    what: str = "the expression",
+) -> Expression:
+    """A name, a sum, or a ratio of sums, with no comparison. An error calls the text `what`.
+
+    >>> ratio = parse_expression("a / (a + 2 b)", ["a", "b"])
+    >>> ratio.form.astype(float).tolist(), ratio.denominator.astype(float).tolist()
+    ([1.0, 0.0, 0.0], [1.0, 2.0, 0.0])
+    """
+    is_name = text in names or (properties is not None and text in properties.names)
+    parser = _Parser(f"`{text}`" if is_name else text, names, properties, what=what)
+    expression = parser.expression()
+    if parser.tokens:
+        parser.unexpected()
+    parser.refuse_bare_names()
+    if not parser.named:
+        parser.fail("it names no component")
+    if any(token.percent for token in parser.amounts):
+        parser.fail("a percentage of the total cannot be used here. Write the amount instead")
+    return expression._replace(text=text)
+
+
+def limited_properties(text: str, properties: PropertyTable) -> list[str]:
+    """The sides of a constraint that hold a property; a : b : c gives two ratios."""
+    parser = _Parser(text, properties.components, properties)
+    tokens = parser.tokens[::-1]
+    sides: list[list[_Token]] = [[]]
+    for token in tokens:
+        if token.sign in ("<=", ">=", "=="):
+            sides.append([])
+        else:
+            sides[-1].append(token)
+    found = []
+    for side in sides:
+        if any(token.name in properties.names for token in side):
+            colons = [token for token in side if token.sign == ":"]
+            starts = [side[0].start, *(colon.end for colon in colons)]
+            ends = [*(colon.start for colon in colons), side[-1].end]
+            for start, end in zip(starts, ends[1:] or ends, strict=False):
+                found.append(text[start:end].strip())
+    return found
+
+
+def amounts_in(
+    text: str, names: Sequence[str], properties: PropertyTable | None = None
+) -> list[Amount]:
     """The numbers of a constraint that are in the unit of the total, from left to right.
+
+    A constraint on properties alone has none.
 
     >>> [amount.value for amount in amounts_in("5% <= 2 a - b <= 0.5 b + 30", ["a", "b"])]
     [5.0, 30.0]
     """
-    parser = _Parser(text, names)
+    parser = _Parser(text, names, properties)
     parser.relations()
+    if parser.named.isdisjoint(names):
+        return []
     return sorted(
         Amount(token.start, token.end, float(token.number or 0), token.percent)
         for token in parser.amounts
