@@ -60,6 +60,14 @@ class Predictor(Protocol):
         That of a run with itself is the square of its `spread`'s scale.
         """
 
+    def noise(self, x: Array) -> Array:
+        """The variance that one new run, in a new block, adds on the working scale; shape (...)."""
+        return self.spread(x, 1).scale ** 2 - self.spread(x).scale ** 2
+
+    def residuals(self) -> Array:
+        """One for each of `runs`, about equally variable, to show which responses err together."""
+        return self.transform.forward(self.runs.observed) - self.location(self.runs.coded)
+
     def value(self, x: Array) -> Array:
         """The prediction."""
         return self.transform.back(self.location(x))

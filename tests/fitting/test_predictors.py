@@ -65,6 +65,9 @@ KINDS = {
     "log": lambda: fitted(BLENDS, transform="log").predictor,
     "inverse": lambda: fitted(BLENDS, transform="inverse").predictor,
     "reduced": lambda: fitted(BAKED).reduce().predictor,
+    "gp": lambda: fitted(BLENDS, method="gp").predictor,
+    "gp with settings and blocks": lambda: fitted(BAKED, blocks="day", method="gp").predictor,
+    "gp of a log": lambda: fitted(BLENDS, transform="log", method="gp").predictor,
     "made up": Hill,
 }
 
@@ -122,6 +125,11 @@ def test_the_covariance_agrees_with_the_spread(predictor, x):
     covariance = predictor.covariance(x, x)
     np.testing.assert_allclose(np.diag(covariance), predictor.spread(x).scale ** 2)
     np.testing.assert_allclose(predictor.covariance(x[:2], x), covariance[:, :2].T)
+
+
+def test_the_noise_is_what_a_new_run_adds(predictor, x):
+    total = predictor.spread(x).scale ** 2 + predictor.noise(x)
+    np.testing.assert_allclose(total, predictor.spread(x, 1).scale ** 2)
 
 
 def test_samples_agree_with_the_intervals_and_are_joint(predictor, x):

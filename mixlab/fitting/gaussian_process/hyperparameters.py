@@ -1,0 +1,134 @@
+"""The prior of the hyperparameters, and draws from their posterior.
+
+A few dozen runs cannot pin down a dozen hyperparameters. The most probable ones alone give
+intervals that are too narrow, so predictions are averaged over several draws.
+"""
+
+import numpy as np
+
+from mixlab.common.typing import Array
+from mixlab.fitting.gaussian_process.kernel import Hyperparameters, Likelihood
+
+# Each variance is log-normal, as a share of the responses' own. The order is that of
+# `Hyperparameters.variances`: slopes, bowl, other terms, field, noise, block.
+_MEDIAN_VARIANCES = np.array([0.2, 0.2, 0.1, 0.3, 0.02, 0.02])
+_LOG_VARIANCE_SDS = np.array([1.5, 1.5, 2.0, 2.0, 2.0, 2.0])
+# Distances grow as the root of the number of inputs, so lengths are in that unit.
+_MEDIAN_LENGTH = 1.0
+_LOG_LENGTH_SD = 0.6  # of a factor that all lengths share
+_MEDIAN_UNEVENNESS = 0.5  # the standard deviation of the log lengths about that factor
+_LOG_UNEVENNESS_SD = 0.7  # so all inputs may matter alike, or only a few
+_DIRECTION_SD = 0.4
+
+_BOUND = 8.0  # prior standard deviations; the search for the mode needs no more, and could overflow
+_MODE_STEPS = 40  # the mode only starts the chain, so it need not be exact
+_START_DECIMALS = 2  # the start is rounded, so that rounding error does not change the chain
+_ACCEPTED = 0.3  # the share of proposals at which a chain in several dimensions mixes best
+_FIRST_STEP = 0.6  # in posterior standard deviations
+_ADAPTATION = 2.0  # the change in the log of the step, for each unit by which that share is missed
+_BURN_IN = 3  # draws that are thrown away while the step adapts
+# (most runs, draws, steps between them). Many runs make a step dear, and the draws much alike.
+_EFFORT = ((100, 16, 40), (300, 8, 25), (np.inf, 4, 15))
+
+
+class Prior:
+    """Hyperparameters as a function of independent standard normal *scores*.
+
+    The scores are those of the variances, of the common length, of the unevenness, of each input's
+    own length, and of the direction's entries.
+    """
+
+    def __init__(self, owners: Array) -> None:
+        self._owners = owners
+        inputs = owners.max() + 1
+        self._common = len(_MEDIAN_VARIANCES)
+        self._uneven = self._common + 1
+        self._own = self._uneven + 1 + owners
+        self._direction = self._uneven + 1 + inputs + np.arange(len(owners))
+        self._unit = np.sqrt(inputs)
+        self.size = self._direction[-1] + 1
+
+    def _unevenness(self, scores: Array) -> float:
+        return float(_MEDIAN_UNEVENNESS * np.exp(_LOG_UNEVENNESS_SD * scores[self._uneven]))
+
+    def at(self, scores: Array) -> Hyperparameters:
+        variances = _MEDIAN_VARIANCES * np.exp(_LOG_VARIANCE_SDS * scores[: self._common])
+        logs = _LOG_LENGTH_SD * scores[self._common] + self._unevenness(scores) * scores[self._own]
+        lengths = _MEDIAN_LENGTH * self._unit * np.exp(logs.clip(-50, 50))
+        direction = _DIRECTION_SD / self._unit * scores[self._direction]
+        return Hyperparameters(variances, lengths, direction)
+
+    def jacobian(self, scores: Array) -> Array:
+        """The derivatives of the log variances, log lengths and direction (rows) by the scores."""
+        unevenness = self._unevenness(scores)
+        identity = np.eye(self.size)
+        variances = _LOG_VARIANCE_SDS[:, None] * identity[: self._common]
+        lengths = unevenness * identity[self._own]
+        lengths[:, self._common] = _LOG_LENGTH_SD
+        lengths[:, self._uneven] = _LOG_UNEVENNESS_SD * unevenness * scores[self._own]
+        direction = _DIRECTION_SD / self._unit * identity[self._direction]
+        return np.r_[variances, lengths, direction]
+
+
+def posterior_draws(likelihood: Likelihood, prior: Prior) -> list[Hyperparameters]:
+    """Draws by a Metropolis chain from the mode. Its seed is fixed, so a fit can be repeated."""
+    n = len(likelihood.values)
+    count, steps = next((count, steps) for most, count, steps in _EFFORT if n <= most)
+    rng = np.random.default_rng(0)
+    start = _mode(likelihood, prior, rng.normal(0, 0.3, prior.size))
+    return [prior.at(scores) for scores in _chain(likelihood, prior, start, count, steps, rng)]
+
+
+def _mode(likelihood: Likelihood, prior: Prior, start: Array) -> Array:
+    from scipy.optimize import minimize
+
+    def cost(scores: Array) -> tuple[float, Array]:
+        chosen = prior.at(scores)
+        log = likelihood.log(chosen)
+        if not np.isfinite(log):
+            return 1e10, scores
+        slope = likelihood.gradient(chosen) @ prior.jacobian(scores)
+        return scores @ scores / 2 - log, scores - slope
+
+    bounds = [(-_BOUND, _BOUND)] * prior.size
+    options = {"maxiter": _MODE_STEPS, "ftol": 1e-4}
+    found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return np.asarray(found.x).round(_START_DECIMALS)
+
+
+def _chain(
+    likelihood: Likelihood,
+    prior: Prior,
+    scores: Array,
+    count: int,
+    steps: int,
+    rng: np.random.Generator,
+) -> list[Array]:
+    """Crank-Nicolson proposals, which keep the prior, so that the likelihood alone judges them.
+
+    They are short in the directions on which the runs have much to say, and long in the others.
+    """
+    jacobian = prior.jacobian(scores)
+    information = jacobian.T @ likelihood.information(prior.at(scores)) @ jacobian
+    precisions, axes = np.linalg.eigh(np.eye(prior.size) + information)
+    log = likelihood.log(prior.at(scores))
+    step = _FIRST_STEP
+    draws = []
+    for stretch in range(_BURN_IN + count):
+        fresh = np.minimum(step / np.sqrt(precisions), 1)
+        renew = axes * fresh @ axes.T
+        keep = axes * np.sqrt(1 - fresh**2) @ axes.T
+        moves = rng.standard_normal((steps, prior.size)) @ renew
+        accepted = 0
+        for move, threshold in zip(moves, np.log(rng.random(steps)), strict=True):
+            proposal = keep @ scores + move
+            proposed_log = likelihood.log(prior.at(proposal))
+            if proposed_log - log > threshold:
+                scores = proposal
+                log = proposed_log
+                accepted += 1
+        if stretch < _BURN_IN:
+            step *= np.exp(_ADAPTATION * (accepted / steps - _ACCEPTED))
+        else:
+            draws.append(scores)
+    return draws
