@@ -72,7 +72,7 @@ class Basis:
         domain = self.domain
         model = self.model
         moments = np.zeros((self.p, self.p))
-        blends, weights = averaging_rule(domain.blends, None if model.divisors else model.degree)
+        blends, weights = averaging_rule(domain.blends, model.blend_degree)
         points = np.pad(blends, ((0, 0), (0, len(domain.process))))
         settings = self._root_of_setting_moments()
         for start in range(0, len(points), CHUNK):
@@ -88,8 +88,8 @@ class Basis:
         moments = np.ones((self.p, self.p))
         if not domain.process:
             return moments[:1]
-        for j, variable in enumerate(domain.process, domain.q):
-            nodes, weights = variable.averaging_rule(self.model.degree_in([j]))
+        for j in range(domain.q, domain.width):
+            nodes, weights = self.model.averaging_rule(j)
             s = self.model.factor_matrix(np.repeat(nodes[:, None], domain.width, axis=1), [j])
             moments *= (s.T * weights) @ s
         # Terms with the same factors must get the same scale exactly, or a narrow region suffers.
@@ -135,7 +135,7 @@ class Basis:
         """At most 2,000 runs, as features, on which many designs' largest variance is sought."""
         # The grid runs from the vertices upwards; low faces hold most maxima.
         rank = np.arange(len(self.grid)) * np.random.default_rng(0).random(len(self.grid))
-        count = max(5 * self.p, 200) if self.model.degree > 2 else 0
+        count = max(5 * self.p, 200) if self.model.peaks_off_the_grid else 0
         between = self.scattered[:count]
         return self.features(np.r_[self.grid[np.argsort(rank)], between][:2000])
 

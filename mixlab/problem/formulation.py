@@ -25,6 +25,7 @@ from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.limits import exact
 from mixlab.geometry.region import Region
 from mixlab.geometry.weighing_grid import Grid, weighing_grid
+from mixlab.problem.composition import read_model_in, warn_of_price
 from mixlab.problem.domain import Domain
 from mixlab.problem.dosed_runs import DosedRuns, Plan
 from mixlab.problem.dosing import Dosing, Draws
@@ -49,8 +50,10 @@ class Formulation(Immutable):
     model : str or list of str
         A Scheffé model: "linear", "quadratic", "special_cubic", "cubic", "special_quartic" or
         "quartic". Or the terms themselves, which are taken as they stand: "a", "a*b" or "a:b",
-        "a*b*(a-b)", "a^2", "1/a", "a*oven", and "1" for an intercept. Terms that the region cannot
-        tell apart are dropped, with a warning.
+        "a*b*(a-b)", "a^2", "1/a", "a/b", "log(a)", "sqrt(a)", "a*oven", and "1" for an intercept.
+        A component stands for its proportion. A process variable is coded, but has its own unit
+        in log and sqrt, and in a term that divides by a process variable. Terms that the region
+        cannot tell apart are dropped, with a warning.
     tolerance : Tolerance, optional
         The dosing error.
     step : float, list or dict, optional
@@ -64,12 +67,15 @@ class Formulation(Immutable):
         What a named model adds, with x the components, z the process variables, and z·z their
         pairs and squares. "additive" adds z and z·z. "kcv" adds x·z and z·z (Kowalski, Cornell and
         Vining, 2000). "crossed" multiplies every blending term by 1, z and z·z.
+    model_in : list of str, optional
+        Two or more of the region's properties. The model's components are then those properties
+        divided by their sum. Runs, steps, tolerances and the region are still the raw materials'.
 
     Attributes
     ----------
     model : Model
         Its `terms`, those `dropped`, and the model `matrix`.
-    region, tolerance, step, process, process_model
+    region, tolerance, step, process, process_model, model_in
         As given.
 
     Examples
@@ -84,6 +90,7 @@ class Formulation(Immutable):
     model: Model
     tolerance: Tolerance | None
     process_model: str
+    model_in: tuple[str, ...] | None
     dosing: Dosing | None
     domain: Domain
     _step: dict[str, float] | None
@@ -97,15 +104,18 @@ class Formulation(Immutable):
         *,
         process: Mapping[str, Any] | None = None,
         process_model: str = "kcv",
+        model_in: Iterable[str] | None = None,
     ) -> None:
         if not isinstance(region, Region):
             raise ValueError(f"A Formulation starts from a Region, not a {type(region).__name__}.")
         if not isinstance(tolerance, Tolerance | None):
             raise ValueError(f"tolerance must be a Tolerance({{name: amount}}), not {tolerance!r}.")
         variables = read_process(process, region.names)
+        region.property_table.refuse_names(variables.names, "process variable")
+        model_in = read_model_in(model_in, region)
         one_of(process_model, PROCESS_MODELS, "process_model")
         spec = model.spec if isinstance(model, Model) else model
-        built = Model(region, spec, variables, process_model)
+        built = Model(region, spec, variables, process_model, model_in)
         steps = _checked_steps(step, region.names, variables)
         dosing = Dosing(region, tolerance, variables) if tolerance else None
         shares = [_share(steps[name], region.total) for name in region.names if name in steps]
@@ -113,9 +123,11 @@ class Formulation(Immutable):
         self._set(region=region, model=built, tolerance=tolerance, _step=steps or None)
         self._set(dosing=dosing if dosing and dosing.is_inexact.any() else None)
         self._set(domain=Domain(region.polytope, grid, variables.with_steps(steps)))
-        self._set(process_model=process_model)
-        if built.dropped and built != model:
-            warn(built.dropped_note())
+        self._set(process_model=process_model, model_in=model_in)
+        if built != model:
+            warn_of_price(model_in or ())
+            if built.dropped:
+                warn(built.dropped_note())
 
     @property
     def process(self) -> Mapping[str, Any]:
@@ -222,7 +234,7 @@ class Formulation(Immutable):
             part = copies[first : first + Draws.BLOCK]
             if self.dosing:
                 errors = self.dosing.draw_common(draws, first, k, int(new.sum()))
-                part[:, new] = self.dosing.apply(x[new], blocks.tied(errors) if blocks else errors)
+                part[:, new] = self.dosing.apply(x[new], self.dosing.tied(errors, blocks))
             part[..., :q] = self.region.units.amounts(part[..., :q])
         return copies
 
@@ -350,6 +362,7 @@ class Formulation(Immutable):
             "step": self._step,
             "process": dict(self.process) or None,
             "process_model": self.process_model,
+            "model_in": self.model_in,
         }
 
     def _key(self) -> tuple[Any, ...]:
@@ -373,14 +386,15 @@ class Formulation(Immutable):
             tables.append(pd.DataFrame({"settings": [v.describe() for v in process]}, index))
         for table in tables:
             if self.tolerance:
-                table["tolerance"] = [self.tolerance.amounts.get(name, 0.0) for name in table.index]
+                table["tolerance"] = [self.tolerance.shown(name) for name in table.index]
             if self._step and any(name in self._step for name in table.index):
                 table["step"] = [self._step.get(name, "") for name in table.index]
         return tables
 
     def _notes(self) -> list[str]:
         tolerance = self.tolerance.summary() if self.tolerance else ""
-        return list(filter(None, [*self.region.constraints, tolerance, self.model.dropped_note()]))
+        about_model = [self.model.composition_note(), self.model.dropped_note()]
+        return list(filter(None, [*self.region.constraints, tolerance, *about_model]))
 
     def __repr__(self) -> str:
         lines = [

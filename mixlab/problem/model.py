@@ -1,6 +1,6 @@
 """The one place that turns runs into a model matrix."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -9,20 +9,29 @@ import pandas as pd
 
 from mixlab.common.checks import Immutable, listed
 from mixlab.common.columns import as_floats, named_columns
-from mixlab.common.compiling import in_place_kernel
 from mixlab.common.display import html_card
-from mixlab.common.errors import LimitError, listing, warn
+from mixlab.common.errors import InputError, LimitError, listing, warn
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Count
 from mixlab.geometry.region import Region
+from mixlab.problem.composition import Components, Composition, model_components
 from mixlab.problem.domain import Domain
 from mixlab.problem.process import Process
-from mixlab.problem.terms import Factor, Term, blending_terms, by_level, read_terms, with_process
+from mixlab.problem.term_products import TermProducts
+from mixlab.problem.terms import (
+    LOG,
+    SQRT,
+    Factor,
+    Term,
+    blending_terms,
+    by_level,
+    read_terms,
+    with_process,
+)
 
 MAX_TERMS = 500
 _MOST_COUNTED = 100_000  # terms that are counted for the error about too many
 _FAR_FROM_CODED = 2  # a setting this large is more likely in its own unit
-_TINY = 1e-12  # stands in for a divisor that dosing error has brought to 0
 
 
 class Model(Immutable):
@@ -30,6 +39,10 @@ class Model(Immutable):
 
     `spec` is the order or the terms asked for, `terms` those kept, and `dropped` those that the
     region makes combinations of the kept ones. `columns` holds the kept ones as Terms.
+
+    Methods take runs, and number the variables as a run does: q proportions, then m settings. The
+    Terms number the model's own `names`: its k `components`, then the settings. The two differ
+    only with `model_in`, and `coordinates` leads from one to the other.
     """
 
     spec: str | tuple[str, ...]
@@ -38,11 +51,14 @@ class Model(Immutable):
     columns: tuple[Term, ...]
     process: Process
     process_model: str
-    _components: tuple[str, ...]
+    model_in: tuple[str, ...] | None
+    composition: Components
+    components: tuple[str, ...]
     _q: int
+    _k: int
     _never: dict[str, list[str]]  # the terms that are always 0, by the rule that makes them so
-    _extras: tuple[Factor, ...]
-    _table: Array
+    _ties: tuple[str, ...]  # what the materials cannot vary apart
+    products: TermProducts
 
     def __init__(
         self,
@@ -50,78 +66,67 @@ class Model(Immutable):
         spec: str | Iterable[str],
         process: Process | None = None,
         process_model: str = "kcv",
+        model_in: tuple[str, ...] | None = None,
     ) -> None:
-        names = region.names
-        q = len(names)
+        composition = model_components(region, model_in)
+        names = composition.names
+        k = len(names)
         process = process or Process()
         if isinstance(spec, set | frozenset):
             raise ValueError("Give the model's terms as a list: a set has no fixed order.")
         if isinstance(spec, str) or not isinstance(spec, Iterable):
-            terms = with_process(list(blending_terms(spec, q)), q, process, process_model)
+            terms = with_process(list(blending_terms(spec, k)), k, process, process_model)
         else:
             spec = tuple(listed(spec, "The model", _MOST_COUNTED))
-            terms = read_terms(spec, names, process)
-        columns = (column for term in terms for column in by_level(term, q, process))
+            terms = _listed_terms(spec, region, names, process)
+        columns = (column for term in terms for column in by_level(term, k, process))
         asked = list(islice(columns, _MOST_COUNTED))
         if len(asked) > MAX_TERMS:
             raise LimitError(
                 f"This model has {len(asked)} terms, past the limit of {MAX_TERMS}. "
                 "Use a lower order, or list the terms that matter."
             )
-        self._set(_components=names)
-        self._set(spec=spec, process=process, process_model=process_model, _q=q)
+        self._set(composition=composition, components=names, model_in=model_in)
+        self._set(spec=spec, process=process, process_model=process_model)
+        self._set(_q=len(region.names), _k=k)
         self._compile(asked)
-        for j in self.divisors:
-            if region.polytope.implied[j, 0] <= 0:
-                raise ValueError(
-                    f"The model divides by {names[j]!r}, which can be 0 in this region. Give it a "
-                    "lower bound above 0, or leave out the inverse term."
-                )
-        keep, zero = self._independent(Domain(region.polytope, process=process), asked)
+        self._require_defined_throughout()
+        count = (3 + 3 * process.discrete.sum()) * len(asked) + 20 + 50 * len(process)
+        points = self.spanning_points(Domain(region.polytope, process=process), count)
+        keep, zero = self._independent(points)
         if not keep.any():
             raise ValueError("Every term of this model is zero throughout the region.")
         labels = np.array([term.label(names, process) for term in asked], dtype=object)
         self._set(terms=tuple(labels[keep]), dropped=tuple(labels[~keep]))
-        self._set(_never={})
+        self._set(_never={}, _ties=tuple(composition.ties(points[:, : self._q])))
         for i in np.flatnonzero(zero) if region.rules else ():
-            self._never.setdefault(_why_zero(region, self.groups[i]), []).append(labels[i])
+            self._never.setdefault(_why_zero(region, self._groups[i]), []).append(labels[i])
         self._compile([asked[i] for i in np.flatnonzero(keep)])
 
     def _compile(self, columns: list[Term]) -> None:
-        """Write each term as a product of *atoms*: a run's coordinates, a few extras, and 1."""
-        width = self._q + len(self.process)
-        extras: list[Factor] = []
-        rows = []
-        for term in columns:
-            row = []
-            for factor in term.factors:
-                atom = factor._replace(power=1 if factor.power > 0 else -1)
-                is_plain = atom == Factor(atom.variable)
-                if not is_plain and atom not in extras:
-                    extras.append(atom)
-                position = atom.variable if is_plain else width + extras.index(atom)
-                row += [position] * abs(factor.power)
-            rows.append(row)
-        table = np.full((len(rows), max(2, *map(len, rows))), width + len(extras), np.uint32)
-        for i, row in enumerate(rows):
-            table[i, : len(row)] = row
-        self._set(columns=tuple(columns), _extras=tuple(extras), _table=table)
+        self._set(columns=tuple(columns), products=TermProducts(columns, self._k, self.process))
 
-    def _independent(self, domain: Domain, asked: list[Term]) -> tuple[Array, Array]:
+    def spanning_points(self, domain: Domain, count: int) -> Array:
+        """At least that many runs, on which two terms agree only if they do throughout the domain.
+
+        Dependence is a matter of the region's plane, not its size, so the points range far beyond
+        the region and a narrow region is never mistaken for a flat one.
+        """
+        if not self.composition.is_linear:
+            count *= 2  # some will be left out
+        points = domain.spanning_points(count, np.random.default_rng(0), self._groups)
+        return points[self.composition.are_tame(points[:, : self._q])]
+
+    def _independent(self, points: Array) -> tuple[Array, Array]:
         """Keep terms in order, those with a pinned component last, while each adds something.
 
-        Dependence is a matter of the region's plane, not its size, so the test points range far
-        beyond the region and a narrow region is never mistaken for a flat one. Returns which terms
-        are kept, and which are always 0.
+        Returns which terms are kept, and which are always 0.
         """
-        count = (3 + 3 * self.process.discrete.sum()) * len(asked) + 20 + 50 * len(self.process)
-        columns = self.matrix(
-            domain.spanning_points(count, np.random.default_rng(0), self.groups)
-        ).T
-        pinned = np.flatnonzero(domain.blends.pinned)
-        keep = np.zeros(len(asked), bool)
+        columns = self.matrix(points).T
+        pinned = np.flatnonzero(self.composition.pinned(points[:, : self._q]))
+        keep = np.zeros(len(columns), bool)
         frame = np.empty(columns.shape)  # an orthonormal basis of the kept columns
-        last = [any(factor.variable in pinned for factor in term.factors) for term in asked]
+        last = [any(factor.variable in pinned for factor in term.factors) for term in self.columns]
         for i in np.argsort(last, kind="stable"):
             rest = columns[i]
             kept = frame[: keep.sum()]
@@ -132,58 +137,148 @@ class Model(Immutable):
                 keep[i] = True
         return keep, np.abs(columns).max(axis=1) == 0
 
+    # Where terms have no value
+
     @property
-    def groups(self) -> list[list[int]]:
-        """For each column, the components without any one of which it is 0."""
+    def _partial_atoms(self) -> list[Factor]:
+        """The divisors, logarithms and square roots."""
+        extras = self.products.extras
+        return [atom for atom in extras if atom.power < 0 or atom.function in (LOG, SQRT)]
+
+    def _require_defined_throughout(self) -> None:
+        for atom in self._partial_atoms:
+            if atom.variable < self._k:
+                least = self.ranges[atom.variable, 0]
+                where = "in this region"
+                limit = "a lower bound" if self.model_in is None else "a lower limit"
+            else:
+                variable = self.process.variables[atom.variable - self._k]
+                least = variable.low
+                where = f"among its settings, {variable.describe()}"
+                limit = "a lowest setting"
+            if _is_undefined(atom, least):
+                enough = "above 0" if _is_undefined(atom, 0) else "of 0 or more"
+                raise ValueError(
+                    f"The model {self._action(atom)}, which can be {least:z.6g} {where}. Give it "
+                    f"{limit} {enough}, or leave out that term."
+                )
+
+    def _action(self, atom: Factor) -> str:
+        name = repr(self.names[atom.variable])
+        if atom.function == LOG:
+            return f"takes the logarithm of {name}"
+        if atom.function == SQRT and atom.power > 0:
+            return f"takes the square root of {name}"
+        return f"divides by {name}"
+
+    def undefined_at(self, x: Array) -> Iterator[tuple[str, Array]]:
+        """For each reason why the model has no value at some of the runs: a clause, and which."""
+        rows = x.reshape(-1, x.shape[-1])
+        if isinstance(self.composition, Composition):
+            empty = self.composition.sum_at(rows[:, : self._q]) <= 0
+            if empty.any():
+                yield f"The model is in {listing(self.components)}, of which there is none", empty
+        for atom in self._partial_atoms:
+            values = self.products.uncoded(self.coordinates(rows), atom.variable)
+            undefined = _is_undefined(atom, values)
+            if undefined.any():
+                found = listing(f"{value:z.6g}" for value in np.unique(values[undefined]))
+                yield f"The model {self._action(atom)}, which is {found}", undefined
+
+    # What kind of terms there are
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The model's components, and then the process variables."""
+        return *self.components, *self.process.names
+
+    @property
+    def ranges(self) -> Array:
+        """The least and the most of each of the model's components in the region, (k, 2)."""
+        return self.composition.ranges
+
+    @property
+    def _groups(self) -> list[list[int]]:
+        """For each column, components of the blend that must occur together for it to show."""
+        source = self.composition.source
         return [
-            [f.variable for f in term.factors if f.variable < self._q and f.minus < 0]
+            [source(f.variable) for f in term.factors if f.variable < self._k and f.minus < 0]
             for term in self.columns
         ]
 
     @property
     def linear(self) -> Array:
         """Which columns are linear blending terms: one component on its own."""
-        plain = {Term((Factor(j),)) for j in range(self._q)}
+        plain = {Term((Factor(j),)) for j in range(self._k)}
         return np.array([term in plain for term in self.columns])
 
-    @property
-    def divisors(self) -> list[int]:
-        """The components that have an inverse term."""
-        return [atom.variable for atom in self._extras if atom.power < 0]
+    def _own(self, variables: Iterable[int]) -> list[int]:
+        """The model's variables that depend on those of a run."""
+        variables = list(variables)
+        if self.composition.is_blend:
+            return variables
+        own = [j - self._q + self._k for j in variables if j >= self._q]
+        if len(own) < len(variables):
+            own += range(self._k)
+        return own
 
     def degree_in(self, variables: Iterable[int]) -> int:
-        """The highest power of those variables together in any term."""
-        among = set(variables)
+        """The highest power of those variables together in any term; a function counts as one."""
+        among = self._own(variables)
         return max(
             sum(abs(f.power) for f in t.factors if f.variable in among) for t in self.columns
         )
 
     @property
     def degree(self) -> int:
-        """The highest power of the proportions in any term."""
+        """The highest power of the model's components in any term."""
         return self.degree_in(range(self._q))
 
-    def _atoms(self, x: Array) -> Array:
-        """(rows, atoms), but for the last atom, the 1."""
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether every term is a polynomial in the model's components."""
+        return all(atom.variable >= self._k for atom in self._partial_atoms)
+
+    @property
+    def blend_degree(self) -> int | None:
+        """The degree in the blend's own proportions, or None if it is no polynomial in them."""
+        return self.degree if self.is_polynomial and self.composition.is_linear else None
+
+    @property
+    def peaks_off_the_grid(self) -> bool:
+        """Whether the prediction variance often peaks far from vertices and centroids."""
+        has_function = any(atom.function for atom in self.products.extras)
+        return self.degree > 2 or has_function or not self.composition.is_blend
+
+    def averaging_rule(self, j: int) -> tuple[Array, Array]:
+        """Settings of a run's variable j, and weights, that average products of two terms."""
+        is_polynomial = all(atom.variable not in self._own([j]) for atom in self._partial_atoms)
+        variable = self.process.variables[j - self._q]
+        return variable.averaging_rule(self.degree_in([j]) if is_polynomial else None)
+
+    # Values and slopes
+
+    def coordinates(self, x: Array) -> Array:
+        """What the model sees of (..., q + m) runs: its k components, then the coded settings."""
+        if self.composition.is_blend:
+            return x
+        shares = self.composition.shares(x[..., : self._q])
+        return np.concatenate([shares, x[..., self._q :]], axis=-1) if self.process else shares
+
+    def pull_back(self, x: Array, slopes: Array) -> Array:
+        """Turn a gradient with respect to the `coordinates` into one with respect to the runs."""
+        if self.composition.is_blend:
+            return slopes
+        along_blend = self.composition.pull_back(x[..., : self._q], slopes[..., : self._k])
+        return np.concatenate([along_blend, slopes[..., self._k :]], axis=-1)
+
+    def _rows(self, x: Array) -> Array:
+        """The coordinates of runs of any shape, as rows that compiled code can take."""
         width = self._q + len(self.process)
         if x.shape[-1:] != (width,):
             settings = f" and {len(self.process)} coded settings" if self.process else ""
             raise ValueError(f"A blend has {self._q} amounts{settings}, not shape {x.shape}.")
-        rows = np.require(x.reshape(-1, width), float, ["C", "W"])
-        if not self._extras:
-            return rows
-        return np.column_stack([rows, *(self._extra(rows, atom) for atom in self._extras)])
-
-    def _extra(self, rows: Array, atom: Factor) -> Array:
-        values = rows[:, atom.variable]
-        if atom.minus >= 0:
-            return values - rows[:, atom.minus]
-        if atom.level < 0:
-            return 1 / np.where(values == 0, _TINY, values)
-        # Text levels sum to zero: each has a column that is 1 there, and -1 at the last level.
-        last = len(self.process.variables[atom.variable - self._q].levels) - 1
-        level = np.rint((values + 1) * last / 2)
-        return 1.0 * (level == atom.level) - (level == last)
+        return self.coordinates(np.require(x.reshape(-1, width), float, ["C", "W"]))
 
     def matrix(self, proportions: Any) -> Array:
         """The model matrix X.
@@ -193,6 +288,7 @@ class Model(Immutable):
         proportions : array_like of shape (..., q), DataFrame, Series or dict
             Blends that sum to 1. With m process variables, each is followed by its m settings,
             coded from -1 to 1. Labelled columns are matched by name, and may spell text levels.
+            With `model_in` these are still the raw materials.
 
         Returns
         -------
@@ -209,15 +305,16 @@ class Model(Immutable):
         if isinstance(proportions, pd.DataFrame | pd.Series | Mapping):
             proportions = self._in_order(proportions)
         x = np.asarray(proportions)
-        return self._products(self._atoms(x)).reshape(*x.shape[:-1], len(self._table))
+        return self.products.values(self._rows(x)).reshape(*x.shape[:-1], len(self.columns))
 
     def _in_order(self, table: Any) -> Any:
         """Labelled columns in the model's order. A table without our names is left as it is."""
-        names = [*self._components, *self.process.names]
+        components = self.composition.region.names
+        names = [*components, *self.process.names]
         if not isinstance(table, Mapping) and not any(name in table for name in names):
             return table
         found = named_columns(table, names, "values")
-        columns = [as_floats(found[name], f"The values of {name!r}") for name in self._components]
+        columns = [as_floats(found[name], f"The values of {name!r}") for name in components]
         for variable in self.process:
             given = found[variable.name]
             if variable.is_text and not np.isnan(variable.coded_or_nan(given)).any():
@@ -234,34 +331,36 @@ class Model(Immutable):
 
     def factor_matrix(self, x: Array, variables: Iterable[int]) -> Array:
         """Of each term only the factors in those variables; the others count as 1."""
-        owners = [*range(x.shape[-1]), *(atom.variable for atom in self._extras)]
-        return self._products(np.where(np.isin(owners, list(variables)), self._atoms(x), 1.0))
+        return self.products.values(self._rows(x), self._own(variables))
 
-    def _products(self, atoms: Array) -> Array:
-        out = np.empty((len(atoms), len(self._table)))
-        padded = np.empty(atoms.shape[1] + 1)
-        _expand(np.ascontiguousarray(atoms), np.array(self._table), padded, out)
-        return out
+    def averaged_matrix(self, x: Array) -> Array:
+        """The model matrix of (n, q + m) runs, averaged over each setting that is NaN."""
+        unset = np.asarray(np.isnan(x).any(axis=0))
+        if not unset.any():
+            return self.matrix(x)
+        rows = self.factor_matrix(np.nan_to_num(x), np.flatnonzero(~unset))
+        for j in range(self._q, len(unset)):
+            if unset[j]:
+                settings, weights = self.averaging_rule(j)
+                rows *= weights @ self.factor_matrix(np.outer(settings, np.ones(len(unset))), [j])
+        return rows
 
     def gradient(self, proportions: Any, weights: Array) -> Array:
         """The gradient, shaped like the runs, of `matrix(x) @ weights`; weights are (..., p)."""
-        x, p = np.asarray(proportions), len(self._table)
-        atoms = np.ascontiguousarray(self._atoms(x))
+        x = np.asarray(proportions)
+        p = len(self.columns)
         weights = np.require(np.broadcast_to(weights, (*x.shape[:-1], p)), float, ["C", "W"])
-        slopes = np.empty_like(atoms)
-        padded = np.empty(atoms.shape[1] + 1)
-        sums = np.zeros(len(padded))
-        _pull_back(atoms, np.array(self._table), weights.reshape(-1, p), padded, sums, slopes)
-        for j, atom in enumerate(self._extras, x.shape[-1]):
-            if atom.minus >= 0:
-                slopes[:, atom.variable] += slopes[:, j]
-                slopes[:, atom.minus] -= slopes[:, j]
-            elif atom.level < 0:
-                slopes[:, atom.variable] -= slopes[:, j] * atoms[:, j] ** 2
-        return slopes[:, : x.shape[-1]].reshape(x.shape)
+        slopes = self.products.slopes(self._rows(x), weights.reshape(-1, p))
+        return self.pull_back(x, slopes.reshape(*x.shape[:-1], slopes.shape[-1]))
 
     def _key(self) -> tuple[Any, ...]:
-        return self.spec, self.terms, tuple(v.levels for v in self.process)
+        # The range of a setting matters only where a term takes it in its own unit.
+        uncoded = {atom.variable for atom in self.products.extras if atom.function}
+        settings = tuple(
+            (v.levels, v.low, v.high) if j in uncoded else v.levels
+            for j, v in enumerate(self.process, self._k)
+        )
+        return self.spec, self.terms, settings, self.model_in, self.composition.key()
 
     def summary(self) -> str:
         kind = self.spec.replace("_", " ") if isinstance(self.spec, str) else "custom"
@@ -270,8 +369,10 @@ class Model(Immutable):
         return f"{kind} model with {len(self.terms)} terms"
 
     def dropped_note(self) -> str:
+        ties = f"In this region {'; '.join(self._ties)}." if self._ties else ""
         if not self.dropped:
-            return ""
+            return ties
+        opening = f"{ties} So" if ties else "In this region"
         reasons = [
             f"{listing(terms, 30)} {'are' if len(terms) > 1 else 'is'} always 0 because of {why}"
             for why, terms in self._never.items()
@@ -282,14 +383,50 @@ class Model(Immutable):
             reasons.append(f"{listing(others, 30)} cannot be told apart from the other terms")
         kept = f"keeps {len(self.terms)} of its {len(self.terms + self.dropped)}"
         if not never:
-            return f"In this region {reasons[0]}, so the model {kept}."
-        return f"In this region {'; '.join(reasons)}. With those dropped, the model {kept} terms."
+            joint = "and" if ties else "so"
+            return f"{opening} {reasons[0]}, {joint} the model {kept}."
+        return f"{opening} {'; '.join(reasons)}. With those dropped, the model {kept} terms."
+
+    @property
+    def kind_of_points(self) -> str:
+        """The word for what the model needs as many different ones of as it has terms."""
+        if self.model_in is None:
+            return "runs" if self.process else "blends"
+        return "combinations of composition and settings" if self.process else "compositions"
+
+    def composition_note(self) -> str:
+        if self.model_in is None:
+            return ""
+        return f"The model is in {listing(self.model_in, self._k)}, as shares of their sum."
 
     def __repr__(self) -> str:
-        return f"Scheffé {self.summary()}: {', '.join(self.terms)}. {self.dropped_note()}".strip()
+        opening = f"Scheffé {self.summary()}: {', '.join(self.terms)}."
+        return " ".join(filter(None, [opening, self.composition_note(), self.dropped_note()]))
 
     def _repr_html_(self) -> str:
-        return html_card(f"Scheffé {self.summary()}", ", ".join(self.terms), self.dropped_note())
+        notes = filter(None, [self.composition_note(), self.dropped_note()])
+        return html_card(f"Scheffé {self.summary()}", ", ".join(self.terms), *notes)
+
+
+def _listed_terms(
+    texts: tuple[str, ...], region: Region, names: tuple[str, ...], process: Process
+) -> list[Term]:
+    """Read the terms. If they are in materials and should be in properties, or not, say so."""
+    try:
+        return read_terms(texts, names, process)
+    except ValueError as error:
+        try:
+            read_terms(texts, (*region.names, *region.property_table.names), process)
+        except ValueError:
+            raise error from None
+        advice = "With model_in, terms name the properties that it lists, and no raw materials."
+        if names == region.names:
+            advice = "For terms in properties, list those properties as model_in."
+        raise InputError(str(error), advice, argument="model_in") from None
+
+
+def _is_undefined(atom: Factor, values: Any) -> Any:
+    return values < 0 if atom.function == SQRT and atom.power > 0 else values <= 0
 
 
 def _why_zero(region: Region, group: list[int]) -> str:
@@ -298,44 +435,3 @@ def _why_zero(region: Region, group: list[int]) -> str:
         if isinstance(rule, Count) and len({*group} & {*rule.members}) > rule.most:
             return f'the rule "{rule.text}"'
     return "the rules and the limits together"
-
-
-@in_place_kernel
-def _expand(atoms: Array, table: Array, e: Array, out: Array) -> None:
-    """Each term's product. `e` is room for a row of atoms and the 1 that fills up short terms."""
-    count = atoms.shape[1]
-    e[count] = 1.0
-    for row in range(len(atoms)):
-        for j in range(count):
-            e[j] = atoms[row, j]
-        for t in range(len(table)):
-            out[row, t] = e[table[t, 0]] * e[table[t, 1]]
-        for k in range(2, table.shape[1]):
-            for t in range(len(table)):
-                out[row, t] *= e[table[t, k]]
-
-
-@in_place_kernel
-def _pull_back(
-    atoms: Array, table: Array, weights: Array, e: Array, slope: Array, out: Array
-) -> None:
-    """The weighted terms' slope along each atom. `e` and `slope` are room as in `_expand`."""
-    count = atoms.shape[1]
-    length = table.shape[1]
-    e[count] = 1.0
-    for row in range(len(atoms)):
-        for j in range(count):
-            e[j] = atoms[row, j]
-            slope[j] = 0.0
-        for t in range(len(table)):
-            if length == 2:
-                slope[table[t, 0]] += weights[row, t] * e[table[t, 1]]
-                slope[table[t, 1]] += weights[row, t] * e[table[t, 0]]
-                continue
-            for k in range(length):  # the product rule
-                rest = weights[row, t]
-                for other in range(length):
-                    rest *= e[table[t, other]] if other != k else 1.0
-                slope[table[t, k]] += rest
-        for j in range(count):
-            out[row, j] = slope[j]

@@ -24,6 +24,10 @@ from mixlab.common.typing import Array
 
 MAX_VARIABLES = 12
 MAX_LEVELS = 50
+# Averaging a logarithm or a root: these nodes on stretches that halve in length towards the lower
+# end, where such a function bends most, are exact to about ten digits.
+_NODES_PER_STRETCH = 8
+_HALVINGS = 30
 _RESERVED = {"block": "the column of blocks", "blend": "the blend in hard_to_change"}
 
 
@@ -170,12 +174,21 @@ class Variable:
             return 2 * u - 1
         return self.marks[np.minimum(u * len(self.levels), len(self.levels) - 1).astype(int)]
 
-    def averaging_rule(self, degree: int) -> tuple[Array, Array]:
-        """Settings and weights that average a polynomial of twice that degree exactly."""
+    def averaging_rule(self, degree: int | None) -> tuple[Array, Array]:
+        """Settings and weights that average a polynomial of twice that degree exactly.
+
+        A degree of None stands for a function that is no polynomial, and is steep only near 0.
+        """
         if self.levels:
             return self.marks, np.full(len(self.levels), 1 / len(self.levels))
-        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        return nodes, weights / 2
+        if degree is not None:
+            nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+            return nodes, weights / 2
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_STRETCH)
+        ends = np.r_[0, 0.5 ** np.arange(_HALVINGS, -1, -1)]  # as shares of the range
+        lengths = np.diff(ends)[:, None]
+        shares = ends[:-1, None] + lengths * (nodes + 1) / 2
+        return 2 * shares.ravel() - 1, (lengths * weights / 2).ravel()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The terms of a model: listed for a named order, or read from text.
 
-A term is a product of factors. A factor's index counts the components first, and then the process
-variables.
+A term is a product of factors. A factor's index counts the model's components first, and then the
+process variables. With `model_in`, the model's components are properties of the region's.
 """
 
 import re
@@ -18,7 +18,16 @@ ORDERS = ("linear", "quadratic", "special_cubic", "cubic")
 QUARTIC_ORDERS = ("special_quartic", "quartic")
 PROCESS_MODELS = ("additive", "kcv", "crossed")
 _MOST_FACTORS = 8
-_FORMS = 'Terms look like "a", "a*b", "a*b*(a-b)", "a^2", "1/a", or "1" for an intercept.'
+_FORMS = (
+    'Terms look like "a", "a*b", "a*b*(a-b)", "a^2", "1/a", "a/b", "log(a)", "sqrt(a)", or "1" for '
+    "an intercept."
+)
+# What a factor may do to its variable. Each takes a setting in its own unit, and the last no more.
+LOG = "log"
+SQRT = "sqrt"
+UNCODED = "uncoded"
+_FUNCTIONS = {"log": LOG, "ln": LOG, "sqrt": SQRT}
+_CALL = re.compile(r"(?P<function>[A-Za-z]\w*)\s*\((?P<argument>.*)\)")
 # Stars, colons and slashes that stand outside backticks.
 _OPERATOR = re.compile(r"((?<!\*)\*(?!\*)|[:/])(?=(?:[^`]*`[^`]*`)*[^`]*$)")
 _POWER = re.compile(
@@ -28,12 +37,13 @@ _SUPERSCRIPTS = {"²": 2, "³": 3, "⁴": 4}
 
 
 class Factor(NamedTuple):
-    """A power of a variable, of the difference of two components, or of one text level."""
+    """A power of a variable or a function of it, of two components' difference, or of a level."""
 
     variable: int
     power: int = 1
     minus: int = -1
     level: int = -1
+    function: str = ""
 
 
 class Term(NamedTuple):
@@ -47,9 +57,11 @@ class Term(NamedTuple):
     def key(self) -> frozenset[tuple[Factor, int]]:
         """What two spellings of one term have in common: each factor, with its whole power."""
         powers: Counter[Factor] = Counter()
-        for variable, power, minus, level in self.factors:
-            first, second = sorted([variable, minus]) if minus >= 0 else (variable, minus)
-            powers[Factor(first, 1, second, level)] += power
+        for factor in self.factors:
+            base = factor._replace(power=1)
+            if 0 <= base.minus < base.variable:
+                base = base._replace(variable=base.minus, minus=base.variable)
+            powers[base] += factor.power
         return frozenset(item for item in powers.items() if item[1])
 
     def without_levels(self) -> "Term":
@@ -63,7 +75,8 @@ class Term(NamedTuple):
             return names[self.factors[0].variable]
         label = self._spelt(components, process, quote)
         # Beside a component named "a*b", the product of a and b is `a`*`b`.
-        if any(quote(name) != name and f"*{name}*" in f"*{label}*" for name in names):
+        odd_names = (re.escape(name) for name in names if quote(name) != name)
+        if any(re.search(f"[*/]{name}[*/]", f"*{label}*") for name in odd_names):
             return self._spelt(components, process, "`{}`".format)
         return label
 
@@ -71,20 +84,27 @@ class Term(NamedTuple):
         self, components: Sequence[str], process: Process, spell: Callable[[str], str]
     ) -> str:
         names = [*components, *process.names]
-        parts = []
-        for variable, power, minus, level in self.factors:
+        label = ""
+        follows_coded_setting = False
+        for variable, power, minus, level, function in self.factors:
             text = spell(names[variable])
             if minus >= 0:
                 text = f"({text}-{spell(names[minus])})"
             if level >= 0:
                 levels = process.variables[variable - len(components)].levels
                 text += f"[{quote(levels[level])}]"
-            if power < 0:
-                text = f"1/{text}"
+            if function in (LOG, SQRT):
+                text = f"{function}({text})"
             if abs(power) > 1:
                 text += f"^{abs(power)}"
-            parts.append(text)
-        return "*".join(parts) or "1"
+            if power > 0:
+                label += f"*{text}"
+            elif label and not follows_coded_setting:
+                label += f"/{text}"
+            else:  # "oven/a" would pass for a ratio in the oven's own unit
+                label += f"*1/{text}"
+            follows_coded_setting = variable >= len(components) and not function
+        return label.removeprefix("*") or "1"
 
 
 def _product(*variables: int) -> Term:
@@ -162,53 +182,105 @@ def _read_term(text: str, components: Sequence[str], process: Process) -> Term:
     names = [*components, *process.names]
     if text in names:
         return _product(names.index(text))
-    pieces = ["*", *_OPERATOR.split(text)]
-    factors = []
-    while pieces:
-        # A name may itself hold a colon or a slash, as "oil/water" does: the longest match wins.
-        ends = range(len(pieces), 2, -2)
-        end = next((e for e in ends if "".join(pieces[1:e]).strip() in names), 2)
-        sign = pieces[0]
-        word = "".join(pieces[1:end]).strip()
-        pieces = pieces[end:]
-        if word != "1" or word in names:
-            factor = _read_factor(word, components, process)
-            factors.append(factor._replace(power=-factor.power) if sign == "/" else factor)
+    factors = _read_product(text, components, process)
     if sum(abs(factor.power) for factor in factors) > _MOST_FACTORS:
         raise ValueError(f"there are more than {_MOST_FACTORS} factors.")
+    q = len(components)
+    texts = {q + j for j, variable in enumerate(process) if variable.is_text}
     for factor in factors:
-        if factor.power < 0 and (factor.minus >= 0 or factor.variable >= len(components)):
-            raise ValueError("only a component can be a divisor.")
-    texts = {len(components) + j for j, variable in enumerate(process) if variable.is_text}
+        if factor.power < 0 and (factor.minus >= 0 or factor.variable in texts):
+            raise ValueError("only a component or a numeric process variable can be a divisor.")
     used = [f.variable for f in factors for _ in range(f.power) if f.variable in texts]
     if len(set(used)) < len(used):
         raise ValueError("a variable with text levels is multiplied by itself.")
+    if any(f.function == SQRT and abs(power) > 1 for f, power in Term(tuple(factors)).key()):
+        raise ValueError("a square root is multiplied by itself. Write the variable for that.")
+    if any(factor.power < 0 and factor.variable >= q for factor in factors):
+        # A ratio of coded settings would mean nothing, and would divide by 0.
+        for i, factor in enumerate(factors):
+            if factor.variable >= q and factor.variable not in texts and not factor.function:
+                factors[i] = factor._replace(function=UNCODED)
     if len(factors) == 3 and factors[:2] == [Factor(factors[2].minus), Factor(factors[2].variable)]:
         return Term((factors[1], factors[0], factors[2]))  # b*a*(a-b) is written a*b*(a-b)
     return Term(tuple(factors))
 
 
-def _read_factor(word: str, components: Sequence[str], process: Process) -> Factor:
+def _read_product(text: str, components: Sequence[str], process: Process) -> list[Factor]:
+    names = [*components, *process.names]
+    pieces = ["*", *_OPERATOR.split(text)]  # signs and words in turn
+    factors = []
+    while pieces:
+        end = _end_of_factor(pieces, names)
+        sign = pieces[0]
+        word = "".join(pieces[1:end]).strip()
+        pieces = pieces[end:]
+        if word != "1" or word in names:
+            factors += _raised(_read_factors(word, components, process), -1 if sign == "/" else 1)
+    return factors
+
+
+def _end_of_factor(pieces: list[str], names: Sequence[str]) -> int:
+    """How many of the signs and words belong to the first factor."""
+    words = {end: "".join(pieces[1:end]).strip() for end in range(2, len(pieces) + 1, 2)}
+    # A name may itself hold a colon or a slash, as "oil/water" does: the longest match wins.
+    named = [end for end, word in words.items() if word in names]
+    if named:
+        return named[-1]
+    for end, word in words.items():
+        unquoted = re.sub("`[^`]*`", "", word)
+        if unquoted.count("(") <= unquoted.count(")"):
+            return end
+    return 2
+
+
+def _raised(factors: list[Factor], exponent: int) -> list[Factor]:
+    return [factor._replace(power=factor.power * exponent) for factor in factors]
+
+
+def _read_factors(word: str, components: Sequence[str], process: Process) -> list[Factor]:
+    """One factor, or several if they stand in brackets."""
     names = [*components, *process.names]
     bare = word.strip("`")
     if bare in names:
-        return Factor(names.index(bare))
+        return [Factor(names.index(bare))]
     power = _POWER.fullmatch(word)
     if power:
-        factor = _read_factor(power["base"], components, process)
         exponent = _SUPERSCRIPTS.get(power["superscript"]) or int(power["exponent"])
-        return factor._replace(power=factor.power * exponent)
+        return _raised(_read_factors(power["base"], components, process), exponent)
     if word.startswith("(") and word.endswith(")"):
-        for dash in re.finditer("[-−]", word):
-            a = word[1 : dash.start()].strip().strip("`")
-            b = word[dash.end() : -1].strip().strip("`")
-            if a != b and {a, b} <= {*components}:
-                return Factor(names.index(a), minus=names.index(b))
+        return _read_brackets(word[1:-1].strip(), components, process)
     for j, variable in enumerate(process):
         level = re.fullmatch(rf"`?{re.escape(variable.name)}`?\[`?(.+?)`?\]", word)
         if level and variable.is_text:
             levels = [*map(folded, variable.levels[:-1])]
             if folded(level[1]) not in levels:
                 raise ValueError(f"the level must be one of {list(variable.levels[:-1])}.")
-            return Factor(len(components) + j, level=levels.index(folded(level[1])))
+            return [Factor(len(components) + j, level=levels.index(folded(level[1])))]
+    call = _CALL.fullmatch(word)
+    if call and call["function"].lower() in _FUNCTIONS:
+        function = _FUNCTIONS[call["function"].lower()]
+        return [_read_call(function, call["argument"].strip(), components, process)]
+    if call and call["argument"].strip().strip("`") in names:
+        raise ValueError(f"{call['function']!r} is no known function; there are log and sqrt.")
     raise ValueError(unknown_name(bare, components, process.names))
+
+
+def _read_brackets(inside: str, components: Sequence[str], process: Process) -> list[Factor]:
+    for dash in re.finditer("[-−]", inside):
+        a = inside[: dash.start()].strip().strip("`")
+        b = inside[dash.end() :].strip().strip("`")
+        if a != b and {a, b} <= {*components}:
+            return [Factor(components.index(a), minus=components.index(b))]
+    return _read_product(inside, components, process)
+
+
+def _read_call(function: str, argument: str, components: Sequence[str], process: Process) -> Factor:
+    names = [*components, *process.names]
+    bare = argument.strip("`")
+    if bare not in names:
+        if re.search("[-+*/:^]", bare):
+            raise ValueError(f"{function}() takes one name, and {bare!r} is not one.")
+        raise ValueError(unknown_name(bare, components, process.names))
+    if any(variable.name == bare and variable.is_text for variable in process):
+        raise ValueError(f"{bare!r} has text levels, and {function}() needs a number.")
+    return Factor(names.index(bare), function=function)

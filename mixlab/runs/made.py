@@ -126,14 +126,13 @@ def proportions(f: Formulation, amounts: Array, labels: pd.Index) -> Array:
 
 
 def require_divisors(f: Formulation, model: Model, x: Array, labels: pd.Index) -> None:
-    """Name the runs that have none of a component by which the model divides."""
-    for j in model.divisors:
-        absent = x[..., j].ravel() <= 0
-        if absent.any():
-            raise ValueError(
-                f"The model divides by {f.names[j]!r}, which is 0 in {run_names(labels[absent])}. "
-                "Check that amount, or use a model without the inverse term."
-            )
+    """Name the runs at which the model has no value, since it divides by 0 or takes its log."""
+    for reason, undefined in model.undefined_at(x):
+        raise InputError(
+            f"{reason} in {run_names(labels[undefined])}. Check for a typing error, or use a "
+            "model that does without this.",
+            runs=tuple(labels[undefined]),
+        )
 
 
 def coded_runs(

@@ -117,7 +117,7 @@ def test_rounding_keeps_the_table_and_finds_the_nearest_weighable_blend():
         ({"process": PROCESS, "tolerance": ml.Tolerance({"supplier": 1})}, "no tolerance"),
         ({"process": PROCESS, "model": ["a*ovn"]}, "Did you mean 'oven'"),
         ({"process": PROCESS, "model": ["supplier^2"]}, "multiplied by itself"),
-        ({"process": PROCESS, "model": ["1/oven"]}, "only a component"),
+        ({"process": PROCESS, "model": ["1/supplier"]}, "only a component"),
         ({"model": ["a", "1/b"]}, "divides by 'b', which can be 0"),
         ({"model": ["a^2", "a*a"]}, "repeated"),
         ({"model": ["a", ""]}, "'' is not a component"),

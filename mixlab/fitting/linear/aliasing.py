@@ -45,9 +45,10 @@ def require_estimable(model: Model, matrix: Array, runs: Measurements) -> None:
     few = model.process and 0 < len(partners) <= len(columns)
     others = listing(model.terms[i] for i in partners) if few else "the other terms"
     cause = f"they cannot tell {listing(model.terms[i] for i in columns)} from {others}"
-    distinct = len(np.unique(runs.coded.round(_SAME_DECIMALS) + 0.0, axis=0))
+    seen = model.coordinates(runs.coded)
+    distinct = len(np.unique(seen.round(_SAME_DECIMALS) + 0.0, axis=0))
     if distinct < len(model.terms):
-        kind = "runs" if model.process else "blends"
+        kind = model.kind_of_points
         count = f"it needs {len(model.terms)} different {kind}, and they have {distinct}"
         cause = f"{count}, so {cause}" if model.process else count
     opening = f"These runs cannot estimate the {model.summary()}: {cause}."
@@ -65,7 +66,8 @@ def _what_is_lacking(model: Model, runs: Measurements, columns: list[int]) -> It
         if variable.is_text and unused.size:
             yield f"No run has {variable.name!r} at {listing(map(repr, variable.decode(unused)))}."
     squared = {x.variable for i in columns for x in model.columns[i].factors if x.power == 2}
-    if any(j >= q and len(np.unique(runs.coded[:, j])) == 2 for j in squared):
+    seen = model.coordinates(runs.coded)
+    if any(j >= len(model.components) and len(np.unique(seen[:, j])) == 2 for j in squared):
         yield "A square needs three settings; give a variable that had two as a list of levels."
 
 
@@ -126,7 +128,7 @@ def _test_points(f: Formulation, model: Model) -> Array:
     """Enough scattered runs that surfaces of the model which agree there agree everywhere."""
     levels = sum(len(variable.levels) for variable in model.process)
     count = (2 + levels) * len(model.terms) + 20 * (1 + levels)
-    return f.domain.spanning_points(count, np.random.default_rng(0), model.groups)
+    return model.spanning_points(f.domain, count)
 
 
 def spans(f: Formulation, model: Model, other: Model | None = None, terms: Any = ...) -> bool:

@@ -1,5 +1,6 @@
 """The fitted surface in other words: coefficients on other scales, and effects."""
 
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -14,7 +15,8 @@ from mixlab.geometry import slices
 from mixlab.problem.domain import Domain, with_settings
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
-from mixlab.problem.terms import Factor, Term
+from mixlab.problem.term_products import TermProducts
+from mixlab.problem.terms import LOG, SQRT, Factor, Term
 
 SCALES = ("proportions", "pseudo", "upper_pseudo", "amounts")
 _ZERO_ENTRY = 1e-13  # a smaller share of a term, in a conversion between scales, is rounding error
@@ -52,82 +54,126 @@ def estimates(
     return pd.DataFrame(columns, index)
 
 
-def per_amount(f: Formulation, model: Model) -> Array:
-    """The factors that turn coefficients for proportions into coefficients for amounts."""
-    q = len(f.region.names)
-    degrees = [sum(x.power for x in term.factors if x.variable < q) for term in model.columns]
-    return f.region.total ** -np.array(degrees)
+def per_amount(total: float, terms: Sequence[Term], k: int) -> Array:
+    """The factors that turn coefficients for k proportions into coefficients for amounts.
+
+    A logarithm is not scaled by a change of unit but shifted, which is left to the caller.
+    """
+    powers = {"": 1, SQRT: 0.5, LOG: 0}
+    degrees = [
+        sum(x.power * powers[x.function] for x in term.factors if x.variable < k) for term in terms
+    ]
+    return total ** -np.array(degrees)
 
 
 def coefficient_table(f: Formulation, fit: Regression, scale: str) -> pd.DataFrame:
     """The coefficients for the components on one of the `SCALES`."""
-    terms = list(fit.model.columns)
+    model = fit.model
     if scale == "proportions":
+        terms = list(model.columns)
         rows = np.eye(len(terms))
     elif scale == "amounts":
-        rows = np.diag(per_amount(f, fit.model))
+        terms, rows = _in_amounts(f, model)
     else:
-        terms, rows = _in_pseudo_components(f, fit, upper=scale == "upper_pseudo")
+        terms, rows = _in_pseudo_components(f, model, upper=scale == "upper_pseudo")
     constant = np.zeros(len(terms))
     if fit.runs.transform.shift:
         constant = rows @ constant_coefficients(f, fit.model)
         constant[np.abs(constant) < _ZERO_IN_CONSTANT * np.abs(constant).max()] = 0
     # These are the responses of pure components. Beside an intercept, the others are differences.
-    linear = [Term((Factor(j),)) for j in range(len(f.region.names))]
+    linear = [Term((Factor(j),)) for j in range(len(model.components))]
     pure = [Term()] if Term() in terms else linear
     untested = np.array([term in pure for term in terms])
-    labels = [term.label(f.region.names, fit.model.process) for term in terms]
+    labels = [term.label(model.components, model.process) for term in terms]
     return estimates(fit, rows, pd.Index(labels, name="term"), untested, constant)
 
 
-def _in_pseudo_components(f: Formulation, fit: Regression, upper: bool) -> tuple[list[Term], Array]:
-    """The terms that the surface has in pseudo-components, and the rows that give their sizes.
+def _in_amounts(f: Formulation, model: Model) -> tuple[list[Term], Array]:
+    """The terms that the surface has in amounts, and the rows that give their sizes."""
+    k = len(model.components)
+    total = f.region.total
 
-    Shifting the components turns a term into itself and lower terms. Most models hold those
-    already; any others are added.
-    """
-    model = fit.model
-    q = len(f.region.names)
-    origin = f.region.polytope.implied[:, int(upper)]
-    if model.divisors or not f.region.dim:
+    def is_shifted(factor: Factor) -> bool:
+        return factor.variable < k and factor.function == LOG and total != 1
+
+    shifted = [x for term in model.columns for x in term.factors if is_shifted(x)]
+    if not shifted:
+        return list(model.columns), np.diag(per_amount(total, model.columns, k))
+    if any(factor.power < 0 for factor in shifted):
         raise ValueError(
-            "A model with an inverse term, or a region of one blend, cannot be written in "
-            'pseudo-components. Use "amounts" or "proportions".'
+            "A model that divides by the logarithm of a component cannot be written in amounts. "
+            'Use "proportions".'
         )
-    sources = {term.key(): (term, i) for i, term in enumerate(model.columns)}
-    lower = [(part, i) for i, term in enumerate(model.columns) for part in _lower_terms(term, q)]
-    for part, i in sorted(lower, key=lambda pair: _simplest_first(pair[0], q)):
-        sources.setdefault(part.key(), (part, i))
-    terms, parents = (list(column) for column in zip(*sources.values(), strict=True))
-    count = (3 + 3 * int(f.domain.process.discrete.sum())) * len(terms) + 50 * len(f.names)
-    plane = Domain(f.region.hull, process=model.process)
+    terms = _with_lower_terms(model, is_shifted)
+    points = _points_of_plane(f, model, len(terms))
+    amounts = np.c_[total * points[:, :k], points[:, k:]]
+    factors = per_amount(total, terms, k)
+    matrix = TermProducts(terms, k, model.process).values(amounts) * factors
+    used, rows = _rewritten(model.products.values(points), matrix)
+    return [terms[i] for i in used], rows * factors[used, None]
+
+
+def _in_pseudo_components(f: Formulation, model: Model, upper: bool) -> tuple[list[Term], Array]:
+    """The terms that the surface has in pseudo-components, and the rows that give their sizes."""
+    k = len(model.components)
+    if not model.is_polynomial or not np.ptp(model.ranges, axis=1).any():
+        raise ValueError(
+            "A model with an inverse term, with the logarithm or the root of a component, or for a "
+            'single blend, cannot be written in pseudo-components. Use "amounts" or "proportions".'
+        )
+    origin = model.ranges[:, int(upper)]
     room = 1 - origin.sum()
-    x = plane.spanning_points(count, np.random.default_rng(0))
-    x[:, :q] = plane.centre[:q] + room * (x[:, :q] - plane.centre[:q])
-    pseudo = (x[:, :q] - origin) / room
+    terms = _with_lower_terms(model, lambda factor: factor.variable < k)
+    points = _points_of_plane(f, model, len(terms))
+    centre = model.composition.shares(f.region.hull.centre)
+    points[:, :k] = centre + room * (points[:, :k] - centre)
+    pseudo = (points[:, :k] - origin) / room
     pseudo[np.abs(pseudo) < _ZERO_PSEUDO] = 0
-    matrix = model.factor_matrix(x, range(q, x.shape[1]))[:, parents]
-    for column, term in enumerate(terms):
-        for variable, power, minus, _ in term.factors:
-            if variable < q:
-                subtracted = pseudo[:, minus] if minus >= 0 else 0
-                matrix[:, column] *= (pseudo[:, variable] - subtracted) ** power
-    kept = np.delete(np.arange(len(terms)), dependent_columns(matrix))
-    wanted = model.matrix(x)
-    sizes = np.abs(wanted).max(axis=0)
-    rows = np.linalg.lstsq(matrix[:, kept], wanted)[0]
-    rows[np.abs(rows) < _ZERO_ENTRY * sizes] = 0
-    needed = (np.abs(rows) > _ZERO_TERM * sizes).any(axis=1)
-    used = needed | (kept < len(model.terms))
-    return [terms[i] for i in kept[used]], rows[used]
+    matrix = TermProducts(terms, k, model.process).values(np.c_[pseudo, points[:, k:]])
+    used, rows = _rewritten(model.products.values(points), matrix)
+    return [terms[i] for i in used], rows
 
 
-def _lower_terms(term: Term, q: int) -> list[Term]:
-    powers = (range(x.power + 1) if x.variable < q else [x.power] for x in term.factors)
+def _points_of_plane(f: Formulation, model: Model, terms: int) -> Array:
+    """Enough points, in the model's coordinates, to tell that many terms apart."""
+    count = (3 + 3 * int(model.process.discrete.sum())) * terms + 50 * len(f.names)
+    plane = Domain(f.region.hull, process=model.process)
+    return model.coordinates(model.spanning_points(plane, count))
+
+
+def _with_lower_terms(model: Model, is_shifted: Callable[[Factor], bool]) -> list[Term]:
+    """The model's terms, and after them those that arise when some factors are shifted.
+
+    A shift turns a term into itself and lower terms. Most models hold those already.
+    """
+    k = len(model.components)
+    terms = {term.key(): term for term in model.columns}
+    lower = [part for term in model.columns for part in _lower_terms(term, is_shifted)]
+    for part in sorted(lower, key=lambda term: _simplest_first(term, k)):
+        terms.setdefault(part.key(), part)
+    return list(terms.values())
+
+
+def _lower_terms(term: Term, is_shifted: Callable[[Factor], bool]) -> list[Term]:
+    powers = (range(x.power + 1) if is_shifted(x) else [x.power] for x in term.factors)
     return [
         Term(tuple(x._replace(power=k) for x, k in zip(term.factors, ks, strict=True) if k))
         for ks in product(*powers)
     ]
+
+
+def _rewritten(wanted: Array, matrix: Array) -> tuple[Array, Array]:
+    """Which columns of the matrix make up the wanted ones, and with what weights.
+
+    The first columns are the wanted terms on their new scale, and are listed even if not needed.
+    """
+    kept = np.delete(np.arange(matrix.shape[1]), dependent_columns(matrix))
+    sizes = np.abs(wanted).max(axis=0)
+    rows = np.linalg.lstsq(matrix[:, kept], wanted)[0]
+    rows[np.abs(rows) < _ZERO_ENTRY * sizes] = 0
+    needed = (np.abs(rows) > _ZERO_TERM * sizes).any(axis=1)
+    used = needed | (kept < wanted.shape[1])
+    return kept[used], rows[used]
 
 
 def _simplest_first(term: Term, q: int) -> tuple[bool, int]:

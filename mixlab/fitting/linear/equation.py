@@ -5,14 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mixlab.common.errors import listing
+from mixlab.common.typing import Array
 from mixlab.fitting.linear.coefficients import per_amount
 from mixlab.fitting.linear.regression import Regression
+from mixlab.problem.composition import Composition
 from mixlab.problem.formulation import Formulation
+from mixlab.problem.model import Model
 from mixlab.problem.process import Variable
-from mixlab.problem.terms import Factor
+from mixlab.problem.terms import LOG, SQRT, Factor
 
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?) ?(%?)", re.ASCII)
 _TRUTH_VALUES = {"false": 0.0, "true": 1.0}  # LibreOffice holds these as numbers
@@ -20,14 +24,16 @@ _TRUTH_VALUES = {"false": 0.0, "true": 1.0}  # LibreOffice holds these as number
 
 def formula(f: Formulation, fit: Regression, cells: Any) -> str:
     """The prediction as a spreadsheet formula of the cells that hold the amounts and settings."""
-    cells = _checked_cells(f.names, cells)
-    sizes = fit.solution.coefficients * per_amount(f, fit.model)
+    model = fit.model
+    k = len(model.components)
+    cells, total = _model_cells(f, model, cells)
+    sizes = fit.solution.coefficients * per_amount(total, model.columns, k)
     text = ""
-    for size, term in zip(sizes, fit.model.columns, strict=True):
+    for size, term in zip(sizes, model.columns, strict=True):
         text += f"{size:+.15g}"
-        text += "".join(_times_factor(f, factor, cells) for factor in term.factors)
-    used = {factor.variable for term in fit.model.columns for factor in term.factors}
-    for j, variable in enumerate(f.domain.process, len(f.region.names)):
+        text += "".join(_times_factor(model, factor, cells, total) for factor in term.factors)
+    used = {factor.variable for term in model.columns for factor in term.factors}
+    for j, variable in enumerate(model.process, k):
         if variable.is_text and j in used:
             # Without this, a mistyped level would pass for the mean of all levels.
             tests = [_holds_level(cells[j], variable, level) for level in variable.levels]
@@ -35,14 +41,41 @@ def formula(f: Formulation, fit: Regression, cells: Any) -> str:
     return "=" + fit.runs.transform.formula(text.removeprefix("+"))
 
 
-def _times_factor(f: Formulation, factor: Factor, cells: Sequence[str]) -> str:
-    """The text that multiplies a term by one of its factors."""
+def _model_cells(f: Formulation, model: Model, cells: Any) -> tuple[list[str], float]:
+    """The text that gives each of the model's variables, and the sum of its components there."""
+    k = len(model.components)
+    is_named = isinstance(cells, Mapping | pd.Series)
+    if model.model_in and is_named and all(name in cells for name in model.components):
+        given = _checked_cells(model.names, cells)
+        whole = "+".join(given[:k])
+        return [f"({cell}/({whole}))" for cell in given[:k]] + given[k:], 1.0
+    given = _checked_cells(f.names, cells)
+    if not isinstance(model.composition, Composition):
+        return given, f.region.total
     q = len(f.region.names)
+    whole = _weighted_sum(given[:q], model.composition.sums)
+    parts = [_weighted_sum(given[:q], column) for column in model.composition.table.T]
+    return [f"({part}/{whole})" for part in parts] + given[q:], 1.0
+
+
+def _weighted_sum(cells: Sequence[str], weights: Array) -> str:
+    text = "".join(f"{weights[i]:+.15g}*{cells[i]}" for i in np.flatnonzero(weights))
+    return f"({text.removeprefix('+') or 0})"
+
+
+def _times_factor(model: Model, factor: Factor, cells: Sequence[str], total: float) -> str:
+    """The text that multiplies a term by one of its factors."""
+    k = len(model.components)
     base = cells[factor.variable]
     if factor.minus >= 0:
         base = f"({base}-{cells[factor.minus]})"
-    elif factor.variable >= q:
-        base = _coded_setting(base, f.domain.process.variables[factor.variable - q], factor)
+    elif factor.function == SQRT:
+        base = f"SQRT({base})"
+    elif factor.function == LOG:
+        is_amount = factor.variable < k and total != 1
+        base = f"LN({base}/{total:.15g})" if is_amount else f"LN({base})"
+    elif factor.variable >= k and not factor.function:
+        base = _coded_setting(base, model.process.variables[factor.variable - k], factor)
     if abs(factor.power) > 1:
         base = f"{base}^{abs(factor.power)}"
     return f"*{base}" if factor.power > 0 else f"/{base}"

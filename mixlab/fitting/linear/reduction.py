@@ -13,13 +13,16 @@ from mixlab.fitting.linear.least_squares import TINY, LeastSquares
 from mixlab.fitting.linear.regression import Regression
 from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.terms import Factor, Term
+from mixlab.problem.terms import UNCODED, Factor, Term
 
 CRITERIA = {"aicc": "AICc", "bic": "BIC", "p": "p-value"}
 
 
 def _divides(parent: Term, child: Term) -> bool:
     powers = dict(child.key())
+    for factor, power in child.key():
+        if factor.function == UNCODED and power > 0:  # "oven" is a parent of "oven/time"
+            powers[factor._replace(function="")] = power
     return all(powers.get(factor, 0) / power >= 1 for factor, power in parent.key())
 
 
@@ -61,7 +64,7 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
         columns[column.without_levels()].append(i)
     terms = list(columns)
     groups = list(columns.values())
-    needed = _parents(terms, len(f.region.names))
+    needed = _parents(terms, len(model.components))
     staying = linear_terms(model)
     if isinstance(runs.transform, BoxCox) and spans(f, model):
         # Without the terms that make up a constant, the fit would depend on the response's unit.
@@ -92,7 +95,7 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
         leaving = free[weakest]
         present[leaving] = False
         kept[groups[leaving]] = False
-        dropped = terms[leaving].label(f.region.names, model.process)
+        dropped = terms[leaving].label(model.components, model.process)
     table = pd.DataFrame(steps).rename_axis("step")
     last = len(table) - 1 if by == "p" else int(table[by][::-1].idxmin())
     return path[last], table[: last + 1]

@@ -30,6 +30,8 @@ _NO_ROOM = 1e-12  # less is rounding error
 
 def can_anneal(problem: Problem) -> bool:
     """Whether runs move freely by trades, and the model is linear blending plus some pairs."""
+    if not problem.basis.model.composition.is_blend:
+        return False
     columns = _columns(problem)
     if columns is None or problem.blocks or problem.domain.trade_limits() is None:
         return False
