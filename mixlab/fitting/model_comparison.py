@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.errors import LimitError, warn
+from mixlab.fitting.gaussian_process.analysis import GaussianProcessAnalysis
 from mixlab.fitting.linear.aliasing import NotEstimable, spans
 from mixlab.fitting.linear.anova import difference, f_test, split_residual
 from mixlab.fitting.linear.blocks import TooFewBlocks, solve
@@ -21,6 +22,7 @@ from mixlab.problem.terms import ORDERS, PROCESS_MODELS, QUARTIC_ORDERS
 from mixlab.runs.replicates import settings_note
 
 _NAMED = ORDERS + QUARTIC_ORDERS + PROCESS_MODELS
+_GP = "gp"
 _COLUMNS = ["terms", "rmse", "r2", "r2_adj", "r2_pred", "F", "p_value", "lack_of_fit_p"]
 
 
@@ -46,7 +48,8 @@ def compare_models(
     models : list of str or dict, optional
         A list of orders, or of process models for the order of `f`. Or a dict from labels to
         those, to lists of terms, or to pairs such as ("linear", "crossed"). By default, every order
-        up to cubic that the runs can estimate by more than rounding or weighing error.
+        up to cubic that the runs can estimate by more than rounding or weighing error. "gp"
+        stands for a Gaussian process around the model of `f`, as `fit` makes it.
     blocks, transform : optional
         As for `fit`.
 
@@ -56,7 +59,8 @@ def compare_models(
         A row for each model: terms, rmse, r2, r2_adj, r2_pred, F, p_value and lack_of_fit_p.
         F = (fall in SSE / terms added) / MSE compares a model with the one above it, and the first
         with the mean. It is NaN unless the model contains that one. With blocks it is Kenward and
-        Roger's F.
+        Roger's F. A Gaussian process has no tests, so judge it by r2_pred. Its `terms` is the sum
+        of its leverages: the number of terms that would be as flexible.
 
     Examples
     --------
@@ -68,7 +72,13 @@ def compare_models(
     rows: dict[str, list[Any]] = {}
     doubts = list(runs.doubts)
     above = None
+    scatter_note = ""
     for label, model in _orders(f) if models is None else _chosen(f, models):
+        if model is None:
+            process = GaussianProcessAnalysis(f, runs)
+            rows[label] = _gaussian_process_row(process)
+            doubts += process.warnings
+            continue
         optional = models is None and bool(rows)
         try:
             regression = regress(f, model, runs)
@@ -88,10 +98,16 @@ def compare_models(
         lack_of_fit = f_test(*split_residual(fit, runs.groups))
         rows[label] = [*figures, test.F, test.p_value, lack_of_fit.p_value]
         above = regression
-    doubts.append(settings_note(runs.others, fit.run_residuals, runs.groups))
-    for note in filter(None, doubts):
+        scatter_note = settings_note(runs.others, fit.run_residuals, runs.groups)
+    for note in filter(None, dict.fromkeys([*doubts, scatter_note])):
         warn(note)
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
+
+
+def _gaussian_process_row(process: GaussianProcessAnalysis) -> list[float]:
+    terms = round(process.effective_terms, 1)
+    figures = {"terms": terms, "rmse": process.rmse, "r2": process.r2, "r2_pred": process.r2_pred}
+    return [figures.get(column, np.nan) for column in _COLUMNS]
 
 
 def _test_of_added_terms(f: Formulation, larger: Regression, smaller: Regression | None) -> Test:
@@ -126,12 +142,13 @@ def _orders(f: Formulation) -> Iterator[tuple[str, Model]]:
             yield order, model
 
 
-def _chosen(f: Formulation, models: Any) -> list[tuple[str, Model]]:
+def _chosen(f: Formulation, models: Any) -> list[tuple[str, Model | None]]:
+    """Each label and its model, which is None for a Gaussian process."""
     if isinstance(models, pd.Series) and models.index.inferred_type == "string":
         models = models.to_dict()
     if not isinstance(models, Mapping):
         listed = list(models) if isinstance(models, Iterable) else []
-        if not all(isinstance(order, str) and order in _NAMED for order in listed):
+        if not all(isinstance(order, str) and order in (*_NAMED, _GP) for order in listed):
             listed = []
         models = {str(order): str(order) for order in listed}
     if not models:
@@ -139,7 +156,10 @@ def _chosen(f: Formulation, models: Any) -> list[tuple[str, Model]]:
             'models must be a list of orders, such as ["linear", "quadratic"], or a dict such as '
             '{"small": ["a", "b", "c", "a*b"], "full": "quadratic"}.'
         )
-    return [(label, _model(f, spec)) for label, spec in models.items()]
+    return [
+        (label, None if isinstance(spec, str) and spec == _GP else _model(f, spec))
+        for label, spec in models.items()
+    ]
 
 
 def _model(f: Formulation, spec: Any) -> Model:
@@ -158,4 +178,4 @@ def _model(f: Formulation, spec: Any) -> Model:
         case (str(order), str(kind)) if order in _NAMED and kind in PROCESS_MODELS:
             spec = order
             process_model = kind
-    return Model(f.region, spec, f.domain.process, process_model)
+    return Model(f.region, spec, f.domain.process, process_model, f.model_in)

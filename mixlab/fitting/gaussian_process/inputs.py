@@ -25,8 +25,9 @@ class Inputs:
     """Both are standardised over the region, so that one prior suits every formulation.
 
     The field has a coordinate for each component and numeric setting, and one for each text level.
-    `owners` gives each coordinate's place in `names`. The features span the formulation's model,
-    less the constant, and `groups` gives the group of each.
+    With `model_in`, the components are those of the composition. `owners` gives each coordinate's
+    place in `names`. The features span the formulation's model, less the constant, and `groups`
+    gives the group of each.
     """
 
     def __init__(self, f: Formulation) -> None:
@@ -37,20 +38,27 @@ class Inputs:
         count = _LEAST_SAMPLE + _SAMPLE_PER_TERM * len(f.model.terms)
         # Half on the boundary, where designs put their runs and uniform blends rarely come.
         sample = np.r_[f.domain.sample(count, rng), f.domain.boundary_sample(count, rng)]
-        self._choose_coordinates(f, sample)
+        self.sample = sample
+        self._choose_coordinates(sample)
         self._choose_features(sample)
 
-    def _choose_coordinates(self, f: Formulation, sample: Array) -> None:
-        deviations = sample.std(axis=0)
-        is_text = np.array([False] * self.q + [variable.is_text for variable in self.process])
+    def _choose_coordinates(self, sample: Array) -> None:
+        seen = self.model.coordinates(sample)
+        deviations = seen.std(axis=0)
+        is_text = np.zeros(seen.shape[1], bool)
+        is_text[len(self.model.components) :] = [variable.is_text for variable in self.process]
         self._numeric = np.flatnonzero(~is_text & (deviations > _FIXED))
         self._text = np.flatnonzero(is_text)
-        self._centre = sample.mean(axis=0)[self._numeric]
+        self._centre = seen.mean(axis=0)[self._numeric]
         self._deviations = deviations[self._numeric]
-        self.names = [f.names[j] for j in (*self._numeric, *self._text)]
+        self.names = [self.model.names[j] for j in (*self._numeric, *self._text)]
         widths = [1] * len(self._numeric)
         widths += [len(variable.levels) for variable in self.process if variable.is_text]
         self.owners = np.repeat(np.arange(len(widths)), widths)
+        # Each input's squared range, spread over its coordinates. Two text levels differ in two.
+        squares = np.ptp(self.coordinates(sample), axis=0) ** 2
+        squares *= np.minimum(2 / np.array(widths), 1)[self.owners]
+        self.squared_ranges = squares[:, None] * np.eye(len(widths))[self.owners]
 
     def _choose_features(self, sample: Array) -> None:
         matrix = self.model.matrix(sample)
@@ -77,22 +85,24 @@ class Inputs:
 
     def coordinates(self, x: Array) -> Array:
         """The field's coordinates of (..., q + m) runs."""
-        columns = [(x[..., self._numeric] - self._centre) / self._deviations]
+        seen = self.model.coordinates(x)
+        columns = [(seen[..., self._numeric] - self._centre) / self._deviations]
         for j in self._text:
-            marks = self.process.variables[j - self.q].marks
-            nearest = np.abs(x[..., j, None] - marks).argmin(axis=-1)
+            marks = self.process.variables[j - len(self.model.components)].marks
+            nearest = np.abs(seen[..., j, None] - marks).argmin(axis=-1)
             columns.append(_LEVEL_COORDINATE * np.eye(len(marks))[nearest])
         return np.concatenate(columns, axis=-1)
 
     def features(self, x: Array) -> Array:
-        """The trend's features of (..., q + m) runs."""
-        return (self.model.matrix(x) - self._mean_terms) @ self._to_features
+        """The trend's features of (n, q + m) runs, averaged over their NaN settings."""
+        return (self.model.averaged_matrix(x) - self._mean_terms) @ self._to_features
 
     def pull_back(self, x: Array, by_coordinates: Array, by_features: Array) -> Array:
         """Turn gradients in the coordinates and in the features into one in the runs."""
-        gradient = self.model.gradient(x, self._to_features @ by_features)
-        gradient[..., self._numeric] += by_coordinates[..., : len(self._numeric)] / self._deviations
-        return gradient
+        slopes = np.zeros((len(x), len(self.model.names)))
+        slopes[:, self._numeric] = by_coordinates[:, : len(self._numeric)] / self._deviations
+        trend = self.model.gradient(x, self._to_features @ by_features)
+        return trend + self.model.pull_back(x, slopes)
 
     def filled(self, x: Array) -> tuple[Array, Array]:
         """(n, r, q + m) runs and r weights that average (n, q + m) runs over their NaN settings."""

@@ -21,6 +21,7 @@ from mixlab.fitting.gaussian_process.kernel import (
     matern_slope,
     squared_distances,
 )
+from mixlab.fitting.gaussian_process.leave_one_out import leave_one_out
 from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.predictor import Predictor, Spread
 from mixlab.problem.formulation import Formulation
@@ -81,6 +82,8 @@ class GaussianProcess(Predictor):
         self.whiteners = np.array([likelihood.whitener(draw) for draw in self.draws])  # L⁻¹
         self._whitened = self.whiteners @ self.values  # L⁻¹y
         self.alphas = np.einsum("kij,ki->kj", self.whiteners, self._whitened)  # K⁻¹y
+        self.precisions = np.einsum("kij,kij->kj", self.whiteners, self.whiteners)  # diag K⁻¹
+        self.left_out = leave_one_out(self.alphas, self.precisions)
         coefficients = self._feature_variances[:, 0] * (self.alphas @ self._made.features)
         self._coefficients = coefficients.mean(axis=0)
         self._constant = CONSTANT_VARIANCE * self.alphas.sum(axis=1).mean()
@@ -91,7 +94,7 @@ class GaussianProcess(Predictor):
         coordinates = self.inputs.coordinates(runs)
         positions = coordinates.reshape(-1, coordinates.shape[-1]) @ self._metrics
         shape = (len(self.draws), *runs.shape[:2], self._metrics.shape[-1])
-        return _Points(positions.reshape(shape), weights, weights @ self.inputs.features(runs))
+        return _Points(positions.reshape(shape), weights, self.inputs.features(x))
 
     def _in_chunks(self, x: Array) -> Iterator[Array]:
         """(..., q + m) runs, some rows at a time."""
@@ -118,10 +121,6 @@ class GaussianProcess(Predictor):
         explained = self._prior_covariance(points, self._made) @ self.whiteners.swapaxes(1, 2)
         means = (explained @ self._whitened[..., None])[..., 0]
         return explained, means - means.mean(axis=0)
-
-    def trend(self, x: Array) -> Array:
-        """The part of the standardised prediction that is the formulation's model, at n runs."""
-        return self._constant + self._points(x).features @ self._coefficients
 
     def location(self, x: Array) -> Array:
         parts = []
@@ -168,6 +167,28 @@ class GaussianProcess(Predictor):
             within -= explained @ second_explained.swapaxes(1, 2)
             parts.append(within.sum(axis=0) + offsets.T @ second_offsets)
         return self.scale**2 * np.concatenate(parts) / len(self.draws)
+
+    def noise(self, x: Array) -> Array:
+        variance = (self.noise_variances + self.block_variances).mean()
+        return np.full(x.shape[:-1], self.scale**2 * variance)
+
+    def residuals(self) -> Array:
+        """Each run's error when it is left out, over that error's standard deviation."""
+        return self.left_out.errors / self.left_out.deviations
+
+    def departure(self) -> float:
+        """The share of the surface's variance over the region that the model cannot follow."""
+        sample = self.inputs.sample
+        surface = (self.location(sample) - self.centre) / self.scale
+        surface -= surface.mean()
+        features = self.inputs.features(sample)
+        rest = surface - features @ np.linalg.lstsq(features, surface)[0]
+        return float(rest @ rest / (surface @ surface))
+
+    def relative_lengths(self) -> Array:
+        """For each draw and input, the move that is a distance of 1, over the input's range."""
+        per_coordinate = (self._metrics**2).sum(axis=2)
+        return 1 / np.sqrt(per_coordinate @ self.inputs.squared_ranges)
 
 
 def _correlation(first: _Points, second: _Points) -> Array:
