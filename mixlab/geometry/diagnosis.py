@@ -12,7 +12,10 @@ from mixlab.geometry.choices.ingredient_sets import MOST_CHOICES, best_choice
 from mixlab.geometry.choices.rules import PRESENT, Count, Minimum, Rule
 from mixlab.geometry.choices.union import PolytopeUnion
 from mixlab.geometry.limits import FLAT, Limit, Program
+from mixlab.geometry.optimum import cheapest_blend
 from mixlab.geometry.polytope import Polytope
+from mixlab.geometry.properties.quantities import describe_reach, limited_quantities
+from mixlab.geometry.properties.table import PropertyTable
 
 Part = TypeVar("Part")
 
@@ -51,8 +54,9 @@ def _fewest_in_conflict(program: Program) -> list[Limit]:
     return [program.limits[i] for i in chosen]
 
 
-def describe_conflict(program: Program, total: float) -> str:
+def describe_conflict(program: Program, table: PropertyTable) -> str:
     """Name a smallest set of limits that cannot hold together, and by how much they miss."""
+    total = table.total
     floor = min(program.shortfall() / 2, 1e-10)
 
     def conflicts(limits: list[Limit]) -> bool:
@@ -60,6 +64,12 @@ def describe_conflict(program: Program, total: float) -> str:
 
     fewest = _fewest_in_conflict(program)
     culprits = irreducible(fewest if fewest and conflicts(fewest) else program.limits, conflicts)
+    reach = _describe_reach_without(culprits, program, (), table)
+    if reach:  # a shortfall would add up properties of different units
+        return (
+            f"No blend that sums to {total:g} can meet {_texts(culprits)}.{reach} Loosen or "
+            "remove one of these limits."
+        )
     message = (
         f"No blend that sums to {total:g} can meet {_texts(culprits)}: the shortfall is "
         f"{Program(culprits).shortfall() * total:.6g}. Loosen or remove one of these limits"
@@ -69,7 +79,32 @@ def describe_conflict(program: Program, total: float) -> str:
     return f"{message}."
 
 
-def describe_rule_conflict(program: Program, rules: Sequence[Rule], total: float) -> str:
+def _describe_reach_without(
+    culprits: Sequence[Limit | Rule], program: Program, rules: Sequence[Rule], table: PropertyTable
+) -> str:
+    """For each limited property among the culprits, its range once its own limits are lifted."""
+    q = len(table.components)
+    bounds = program.limits[: 2 * q]
+    constraints = program.limits[2 * q :]
+    limited = {
+        limit: [quantity.text for quantity in limited_quantities([limit.text], table)]
+        for limit in constraints
+    }
+    texts = [limit.text for limit in constraints if limit in culprits]
+    sentences = []
+    for quantity in limited_quantities(texts, table):
+        others = [limit for limit in constraints if quantity.text not in limited[limit]]
+        for words, limits in ("other limits", bounds + others), ("bounds alone", bounds):
+            if quantity.can_divide_by_negative(limits, rules):
+                continue
+            if cheapest_blend(limits, rules, np.zeros(q)) is not None:
+                reach = describe_reach(quantity.text, *quantity.reach(limits, rules))
+                sentences.append(f" Within the {words}, {reach}.")
+                break
+    return "".join(sentences)
+
+
+def describe_rule_conflict(program: Program, rules: Sequence[Rule], table: PropertyTable) -> str:
     """Name rules and limits that cannot hold together, though any fewer of them could."""
     q = program.rows.shape[1]
 
@@ -79,8 +114,10 @@ def describe_rule_conflict(program: Program, rules: Sequence[Rule], total: float
     culprits = irreducible([*program.limits, *reversed(rules)], conflicts)[::-1]
     unstated = [part for part in culprits if isinstance(part, Minimum) and not part.stated]
     stated = [part for part in culprits if part not in unstated]
+    reach = _describe_reach_without(culprits, program, rules, table)
     message = (
-        f"No blend that sums to {total:g} can meet {_texts(stated)}. Loosen or remove one of these."
+        f"No blend that sums to {table.total:g} can meet {_texts(stated)}.{reach} Loosen or "
+        "remove one of these."
     )
     if unstated:
         message += f" To count as present, an ingredient needs a least amount: {_texts(unstated)}."

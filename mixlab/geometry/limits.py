@@ -24,7 +24,18 @@ class Limit(NamedTuple):
     text: str
 
 
-def _limit(row: Iterable[Fraction], bound: Fraction, equality: bool, text: str) -> Limit:
+class Targets(NamedTuple):
+    """Limits `rows · x <= bounds` that may be broken, at a cost that equals the miss."""
+
+    rows: Array
+    bounds: Array
+
+    @classmethod
+    def none(cls, q: int) -> "Targets":
+        return cls(np.empty((0, q)), np.empty(0))
+
+
+def scaled_limit(row: Iterable[Fraction], bound: Fraction, equality: bool, text: str) -> Limit:
     row = tuple(row)
     size = max(map(abs, row)) or Fraction(1)
     return Limit(tuple(c / size for c in row), bound / size, equality, text)
@@ -44,7 +55,7 @@ def build_limits(
         for sign, symbol, bound in (-1, ">=", lower), (1, "<=", upper):
             row = (Fraction(sign * (other == name)) for other in names)
             text = f"{quote(name)} {symbol} {bound:.12g}"
-            limits.append(_limit(row, sign * exact(bound) / whole, False, text))
+            limits.append(scaled_limit(row, sign * exact(bound) / whole, False, text))
     box = Program(limits)
     for text in constraints:
         for form, equality, denominator, part in parse_constraint(text, names, whole, properties):
@@ -55,7 +66,7 @@ def build_limits(
                         f"Cannot use the constraint {text!r}: within the bounds its denominator "
                         "can be negative. Multiply it out, or tighten the bounds."
                     )
-            limits.append(_limit(form[:-1], -form[-1] / whole, equality, part))
+            limits.append(scaled_limit(form[:-1], -form[-1] / whole, equality, part))
     return limits
 
 

@@ -27,6 +27,9 @@ from mixlab.geometry.diagnosis import (
 )
 from mixlab.geometry.limits import Program, build_limits
 from mixlab.geometry.polytope import Polytope
+from mixlab.geometry.properties.matching import Matching
+from mixlab.geometry.properties.percentages import warn_of_mixed_units
+from mixlab.geometry.properties.quantities import Quantity, describe_reach, limited_quantities
 from mixlab.geometry.properties.table import PropertyTable, read_table
 from mixlab.geometry.units import Units
 
@@ -101,16 +104,17 @@ class Region(Immutable):
         checked = _checked_bounds(bounds)
         texts = _checked_constraints(constraints)
         table = read_table(properties, list(checked), total)
+        warn_of_mixed_units(table)
         linear = [text for text in texts if not is_rule(text)]
         program = Program(build_limits(checked, linear, total, table))
-        rules = tuple(read_rules(checked, texts, total))
+        rules = tuple(read_rules(checked, texts, total, table.names))
         interior = program.interior()
         if interior is None:
-            raise ValueError(describe_conflict(program, total))
+            raise ValueError(describe_conflict(program, table))
         hull = Polytope(program, *interior)
         polytope = restricted(hull, rules) if rules else hull
         if polytope is None:
-            raise ValueError(describe_rule_conflict(program, rules, total))
+            raise ValueError(describe_rule_conflict(program, rules, table))
         _warn_of_bounds(checked, rules, total)
         self._set(names=tuple(checked), constraints=texts, total=total, dim=polytope.dim)
         self._set(units=Units(checked, total), rules=rules, hull=hull, polytope=polytope)
@@ -157,6 +161,26 @@ class Region(Immutable):
         """A row for each component and a column for each property; no columns if none was given."""
         return self.property_table.to_frame()
 
+    @property
+    def property_ranges(self) -> pd.DataFrame:
+        """The least and the most of each property, and of each limited sum or ratio of them."""
+        index = pd.Index(list(self._reaches), name="property")
+        return pd.DataFrame(list(self._reaches.values()), index, ["lower", "upper"], dtype=float)
+
+    @cached_property
+    def _reaches(self) -> dict[str, Array]:
+        table = self.property_table
+        limits = self.hull.program.limits
+        quantities = [Quantity.read(name, table) for name in table.names]
+        for quantity in limited_quantities(self.constraints, table):
+            is_new = quantity.text not in table.names
+            if is_new and not quantity.can_divide_by_negative(limits, self.rules):
+                quantities.append(quantity)
+        return {
+            quantity.text: to_13_digits(np.array(quantity.reach(limits, self.rules)))
+            for quantity in quantities
+        }
+
     def properties_at(self, blends: Blends) -> pd.DataFrame:
         """Work out the properties of blends, such as their composition and their price.
 
@@ -193,6 +217,48 @@ class Region(Immutable):
             raise ValueError(f"Row {row} (counting from 1) holds nothing, so it has no properties.")
         index = columns.index if isinstance(columns, pd.DataFrame) else None
         return pd.DataFrame(to_13_digits(amounts / sums @ table.values), index, list(table.names))
+
+    def match(
+        self, wanted: Mapping[str, Any] | pd.Series, minimise: str | None = None
+    ) -> pd.Series:
+        """Find the cheapest feasible recipe that has a wanted composition.
+
+        Parameters
+        ----------
+        wanted : dict or Series
+            A number, or a range (low, high), for each property that matters. None leaves an end of
+            a range open. A key may also be a component, a sum, or a ratio such as "SiO2 / Al2O3".
+        minimise : str, optional
+            The property, component or sum that should be least. By default it is the property
+            with "price" or "cost" in its name. If there is none, the recipe is the one whose
+            amounts differ least from the region's centre.
+
+        Returns
+        -------
+        Series
+            The amounts, then the properties, and then any sum or ratio that was named.
+
+        Raises
+        ------
+        ValueError
+            If no recipe has that composition. The message gives the nearest that exists, and so
+            does the error's attribute `nearest`, as such a Series. The nearest has the least sum
+            of misses, each as a share of the range that the region allows.
+
+        Examples
+        --------
+        >>> import mixlab as ml
+        >>> table = {
+        ...     "corn": {"protein": 9, "price": 0.2},
+        ...     "peas": {"protein": 22, "price": 0.4},
+        ...     "soy": {"protein": 45, "price": 0.6},
+        ... }
+        >>> region = ml.Region(dict.fromkeys(table, (0, 100)), total=100, properties=table)
+        >>> region.match({"protein": 18}, minimise="price").to_dict()
+        {'corn': 75.0, 'peas': 0.0, 'soy': 25.0, 'protein': 18.0, 'price': 0.3}
+        """
+        matching = Matching(self.hull, self.rules, self.property_table, self.units)
+        return matching.recipe(wanted, minimise)
 
     @cached_property
     def vertices(self) -> Array:
@@ -318,7 +384,7 @@ class Region(Immutable):
         """Name pinned components, bounds that cannot be reached, and redundant constraints.
 
         With rules that choose ingredients, also say what they allow, what counts as present, and
-        what the limits override.
+        what the limits override. With properties, also give the range that each can reach.
 
         Returns
         -------
@@ -335,6 +401,7 @@ class Region(Immutable):
         notes = list(describe_limits(hull.program, self.names, hull.implied, self.total))
         if isinstance(self.polytope, PolytopeUnion):
             notes += describe_rules(hull, self.polytope, self.names, self.total)
+        notes += [f"{describe_reach(text, *reach)}." for text, reach in self._reaches.items()]
         return Findings(notes)
 
     def to_pseudo(self, x: Blends) -> Array:
@@ -451,7 +518,7 @@ class Region(Immutable):
     def _repr_html_(self) -> str:
         title = f"Region: {len(self.names)} components, total {self.total:g}, dimension {self.dim}"
         table = self.bounds.join(self.implied_bounds.add_prefix("implied "))
-        properties = [self.properties] if self.property_table else []
+        properties = [self.properties, self.property_ranges] if self.property_table else []
         return html_card(title, table, *self.constraints, *properties)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Count, Minimum, Rule
-from mixlab.geometry.limits import Limit, Program
+from mixlab.geometry.limits import Limit, Program, Targets
 from mixlab.geometry.polytope import SLACK, Polytope
 
 MOST_CHOICES = 30_000  # beyond this, random swaps take the place of a full table of flags
@@ -26,19 +26,27 @@ _MOVING = 0.8  # some stay, or a choice between two would only go to and fro
 _MOST_NODES = 20_000  # of branch and bound
 
 
-def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Array | None:
+def best_choice(
+    parts: Sequence[Limit | Rule], cost: Array, upper: Array, targets: Targets | None = None
+) -> Array | None:
     """The choice of a blend that meets the limits and rules at the least cost; None if none does.
 
-    The integer program's variables are each amount as a share of `upper`, and then the flags.
+    The integer program's variables are each amount as a share of `upper`, then the flags, and then
+    the miss of each target.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     q = len(upper)
     upper = np.where(upper > 0, upper, 1)
-    amount = np.eye(q, 2 * q) * upper[:, None]
-    flag = np.eye(q, 2 * q, q)
+    if targets is None:
+        targets = Targets.none(q)
+    m = len(targets.bounds)
+    amount = np.eye(q, 2 * q + m) * upper[:, None]
+    flag = np.eye(q, 2 * q + m, q)
+    miss = np.eye(m, 2 * q + m, 2 * q)
     rows = [(amount.sum(axis=0), 1.0, 1.0)]
     rows += [(amount[j] - upper[j] * flag[j], -np.inf, 0) for j in range(q)]
+    rows += [(targets.rows[i] @ amount - miss[i], -np.inf, targets.bounds[i]) for i in range(m)]
     for part in parts:
         if isinstance(part, Count):
             rows.append((flag[list(part.members)].sum(axis=0), part.least, part.most))
@@ -51,15 +59,28 @@ def best_choice(parts: Sequence[Limit | Rule], cost: Array, upper: Array) -> Arr
             rows.append((np.array(part.row, float) @ amount, least, bound))
     matrix, low, high = (np.array(column, float) for column in zip(*rows, strict=True))
     size = np.maximum(np.abs(matrix).max(axis=1), 1e-12)
-    cost = cost @ amount
+    cost = cost @ amount + miss.sum(axis=0)
     result = milp(
         1e3 * cost / (np.abs(cost).max() or 1),
         constraints=LinearConstraint(matrix / size[:, None], low / size, high / size),
-        integrality=np.repeat([0, 1], q),
-        bounds=Bounds(0, 1),
+        integrality=np.repeat([0, 1, 0], [q, q, m]),
+        bounds=Bounds(0, np.repeat([1, np.inf], [2 * q, m])),
         options={"mip_rel_gap": 1e-9, "node_limit": _MOST_NODES, "presolve": False},
     )
-    return None if result.x is None else result.x[q:] > 0.5
+    return None if result.x is None else result.x[q : 2 * q] > 0.5
+
+
+def limits_of_choice(limits: Sequence[Limit], rules: Sequence[Rule], chosen: Array) -> list[Limit]:
+    """The limits, with the bounds that the rules set for one choice."""
+    limits = list(limits)
+    for rule in rules:
+        for j in rule.members if isinstance(rule, Count) else [rule.component]:
+            lower = limits[2 * j]
+            if not chosen[j] and not lower.bound:
+                limits[2 * j + 1] = limits[2 * j + 1]._replace(bound=Fraction(0))
+            elif isinstance(rule, Minimum):
+                limits[2 * j] = lower._replace(bound=min(lower.bound, -rule.share))
+    return limits
 
 
 class Choices:
@@ -121,14 +142,7 @@ class Choices:
 
     def program(self, chosen: Array) -> Program:
         """The limits of one choice's piece of the region."""
-        limits = list(self.hull.program.limits)
-        for j in np.flatnonzero(~chosen).tolist():
-            limits[2 * j + 1] = limits[2 * j + 1]._replace(bound=Fraction(0))
-        for rule in self.rules:
-            if isinstance(rule, Minimum) and chosen[rule.component]:
-                j = rule.component
-                limits[2 * j] = limits[2 * j]._replace(bound=min(limits[2 * j].bound, -rule.share))
-        return Program(limits)
+        return Program(limits_of_choice(self.hull.program.limits, self.rules, chosen))
 
     def extreme(self, direction: Array) -> tuple[float, Array | None]:
         """The largest `direction · x` in the region, and a choice that reaches it."""

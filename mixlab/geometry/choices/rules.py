@@ -8,8 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mixlab.common.checks import unknown_name
-from mixlab.geometry.limits import exact
-from mixlab.geometry.text.parsing import Relation, comparison_at, parse_constraint, quote, refuse
+from mixlab.geometry.text.parsing import (
+    Relation,
+    comparison_at,
+    exact,
+    names_in,
+    parse_constraint,
+    quote,
+    refuse,
+)
 
 # Where a rule counts an ingredient as present, it has at least this share of its upper bound.
 PRESENT = Fraction(1, 100)
@@ -105,13 +112,17 @@ def comparisons(text: str, names: Sequence[str]) -> list[str]:
 
 
 def read_rules(
-    bounds: Mapping[str, tuple[float, float]], texts: Sequence[str], total: float
+    bounds: Mapping[str, tuple[float, float]],
+    texts: Sequence[str],
+    total: float,
+    properties: Sequence[str] = (),
 ) -> list[Rule]:
     """The rules among the texts, then a minimum for each ingredient that needs one to count."""
     names = list(bounds)
     rules: list[Rule] = []
     for text in filter(is_rule, texts):
         found = COUNT.match(text)
+        _refuse_properties(text, found["members"] if found else text, names, properties)
         rules.append(_count(text, found, names) if found else _minimum(text, names, total))
     counted = {j for rule in rules if isinstance(rule, Count) and rule.least for j in rule.members}
     for j in sorted(counted - {rule.component for rule in rules if isinstance(rule, Minimum)}):
@@ -122,6 +133,18 @@ def read_rules(
         share = max(amount / exact(total), Fraction(_SMALLEST_MINIMUM))
         rules.append(Minimum(j, share, text, stated=False))
     return rules
+
+
+def _refuse_properties(text: str, part: str, names: list[str], properties: Sequence[str]) -> None:
+    if not properties:
+        return
+    # A list of ingredients may hold "soy protein" without backticks.
+    entries = [
+        entry for entry in _split(part, re.compile(r",|\s(?:and|or)\s")) if entry not in names
+    ]
+    for name in names_in(" ".join(entries), [*names, *properties]):
+        if name in properties:
+            refuse(text, f"{name!r} is a property, and a rule can only choose among components")
 
 
 def _count(text: str, found: re.Match[str], names: list[str]) -> Count:

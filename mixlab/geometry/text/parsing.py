@@ -527,6 +527,7 @@ def limited_properties(text: str, properties: PropertyTable) -> list[str]:
     """The sides of a constraint that hold a property; a : b : c gives two ratios."""
     parser = _Parser(text, properties.components, properties)
     tokens = parser.tokens[::-1]
+    parser.relations()
     sides: list[list[_Token]] = [[]]
     for token in tokens:
         if token.sign in ("<=", ">=", "=="):
@@ -535,12 +536,14 @@ def limited_properties(text: str, properties: PropertyTable) -> list[str]:
             sides[-1].append(token)
     found = []
     for side in sides:
-        if any(token.name in properties.names for token in side):
+        has_amount_in_percent = any(token.percent for token in parser.amounts & set(side))
+        if any(token.name in properties.names for token in side) and not has_amount_in_percent:
             colons = [token for token in side if token.sign == ":"]
             starts = [side[0].start, *(colon.end for colon in colons)]
             ends = [*(colon.start for colon in colons), side[-1].end]
             for start, end in zip(starts, ends[1:] or ends, strict=False):
-                found.append(text[start:end].strip())
+                if any(token.name and start <= token.start < end for token in side):
+                    found.append(text[start:end].strip())
     return found
 
 
@@ -562,6 +565,11 @@ def amounts_in(
         Amount(token.start, token.end, float(token.number or 0), token.percent)
         for token in parser.amounts
     )
+
+
+def names_in(text: str, names: Sequence[str]) -> list[str]:
+    """Those of the names that the text holds, from left to right."""
+    return [token.name for token in _tokens(text, names) if token.name in names and token.name]
 
 
 def comparison_at(text: str, names: Sequence[str]) -> int | None:
