@@ -14,6 +14,7 @@ from mixlab.common.errors import listing
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.criteria.efficiency import efficiency, lost_efficiencies
 from mixlab.criteria.lost_run import runs_needed
+from mixlab.design.balance import Resolution
 from mixlab.design.run_sheet import build_run_sheet
 from mixlab.design.runs import Runs
 from mixlab.problem.formulation import Formulation
@@ -126,6 +127,7 @@ class Design(Runs, Searched):
         rng: Seed = None,
         *,
         unit: str | None = None,
+        resolution: Resolution = None,
     ) -> pd.DataFrame:
         """The runs in the random order in which to make them, with room for the results.
 
@@ -140,6 +142,9 @@ class Design(Runs, Searched):
             Fixes the order.
         unit : str, optional
             The unit of the batch, for the headings: "g" gives "resin (g)".
+        resolution : float, list or dict, optional
+            The last digit of the balance, in the unit of the batch: one number, or one for each
+            component. New runs are rounded to it, as in `write_run_sheet`.
 
         Returns
         -------
@@ -148,7 +153,8 @@ class Design(Runs, Searched):
             number in the design. Existing runs come first and have no place in the order. Process
             settings follow the amounts. With blocks there is a column `block`, and the order is
             random within each. Whole plots come in random order too, and the column `set anew`
-            names what to set at the start of each.
+            names what to set at the start of each. A region's properties stand before the
+            responses, under headings such as "SiO2 (calculated)".
 
         Examples
         --------
@@ -158,7 +164,7 @@ class Design(Runs, Searched):
         >>> list(sheet), sheet.loc[2, "b"].item()
         (['order', 'role', 'a', 'b', 'gloss'], 400.0)
         """
-        return build_run_sheet(self, batch, responses, rng, unit=unit)
+        return build_run_sheet(self, batch, responses, rng, unit=unit, resolution=resolution)
 
     def _title(self) -> str:
         d_eff = efficiency(*self.as_problem(), "d_eff")

@@ -8,6 +8,7 @@ import numpy as np
 from mixlab.common.errors import listing, warn
 from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Array
+from mixlab.design.run_sheet import OWN_SIZE, bookkeeping_heading
 from mixlab.io.runs.layout import RunColumns, holds_labels
 from mixlab.io.runs.rows import column_cells
 from mixlab.io.runs.settings import tolerance_of
@@ -120,12 +121,20 @@ def to_blends(
     labels: Sequence[str],
     f: Formulation,
     settings: dict[str, Array],
+    sizes: Array | None,
     check: bool,
 ) -> Array:
-    """The (n, q) amounts, each row scaled to the total. `labels` name the rows in messages."""
+    """The (n, q) amounts, each row scaled to the total.
+
+    `labels` name the rows in messages. `sizes` are the sums that the sheet states, if it does.
+    """
     sums = amounts.sums
     allowance = batch_allowance(f)
-    dose = dose_followed(sums, settings, allowance)
+    if sizes is None:
+        dose = dose_followed(sums, settings, allowance)
+    else:
+        dose = bookkeeping_heading(OWN_SIZE, f.names)
+        settings = {dose: np.where(sizes > 0, sizes, sums)}
     _refuse_empty_amounts(table, amounts, labels, f, settings[dose] if dose else None)
     values = np.nan_to_num(amounts.values)
     scaled = to_13_digits(values * (f.region.total / sums[:, None]))
@@ -134,7 +143,9 @@ def to_blends(
     if not check:
         return blends
     if dose:
-        room = allowance + tolerance_of(f, dose, settings[dose]) / settings[dose]
+        room = np.full(len(sums), allowance)
+        if dose in f.process:
+            room += tolerance_of(f, dose, settings[dose]) / settings[dose]
         check_doses(table.name, sums, dose, settings[dose], labels, room)
     else:
         units = {split_unit(heading.text)[1] for heading in amounts.headings}
@@ -165,10 +176,10 @@ def _refuse_empty_amounts(
 
 
 def _absolute_tolerances(f: Formulation) -> Array:
-    """Each component's tolerance in the region's unit; 0 if the tolerances are relative."""
-    if f.tolerance is None or f.tolerance.relative:
+    """The part of each component's tolerance that does not grow with its amount."""
+    if f.tolerance is None:
         return np.zeros(len(f.region.names))
-    return np.array([f.tolerance.amounts.get(name, 0.0) for name in f.region.names])
+    return np.array([f.tolerance.largest_error(name, 0) for name in f.region.names])
 
 
 def _check_limits(table: Table, blends: Array, labels: Sequence[str], f: Formulation) -> None:

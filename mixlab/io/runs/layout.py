@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from mixlab.common.errors import listing
-from mixlab.design.run_sheet import BOOKKEEPING, bookkeeping_heading
+from mixlab.design.run_sheet import BOOKKEEPING, OWN_SIZE, bookkeeping_heading, composition_headings
 from mixlab.io.runs.headings import LETTERED, Claim, Matcher, claims_by_name, rivals
 from mixlab.io.tables.cells import Cell, is_number, is_unit, key, unit_in
 from mixlab.io.tables.table import Layout, Table, cell_at, row_number
@@ -32,14 +32,18 @@ class RunColumns:
 
     `amounts` holds a heading for each component, or several such sets if the sheet gives each blend
     in several units. `is_own` says that the column of blocks is one that `write_run_sheet` wrote.
+    `unit` is that of the amounts, if the headings name just one. `size` heads each run's batch
+    size. The calculated composition is among none of these.
     """
 
     amounts: list[list[Cell]]
+    unit: str
     settings: dict[str, Cell]
     run: Cell | None
     order: Cell | None
     block: Cell | None
     set_anew: Cell | None
+    size: Cell | None
     is_own: bool
     others: list[Cell]
 
@@ -57,9 +61,11 @@ def holds_labels(heading: Cell) -> bool:
 
 def find_run_columns(table: Table, f: Formulation, responses: Collection[str]) -> RunColumns:
     """Columns are matched by name. One marked actual or weighed wins over the planned values."""
-    claims = claims_by_name(table.headings, f, responses)
+    calculated = set(map(key, composition_headings(f.region)))
+    headings = {j: cell for j, cell in table.headings.items() if key(cell.text) not in calculated}
+    claims = claims_by_name(headings, f, responses)
     taken = {claim.cell for own in claims.values() for claim in own}
-    others = [cell for cell in table.headings.values() if cell not in taken]
+    others = [cell for cell in headings.values() if cell not in taken]
     _refuse_missing(table, f.region.names, claims, others, "amounts, even if all 0")
     _refuse_missing(table, tuple(f.process), claims, others, "settings")
     amounts = _sets_of_amounts(table, [claims[name] for name in f.region.names])
@@ -88,16 +94,23 @@ def find_run_columns(table: Table, f: Formulation, responses: Collection[str]) -
         block = _foreign_block(candidates, words["block"], is_lettered[0])
     elif block and block.text in responses:
         block = None
+    first_amount = min(cell.column for cell in taken)
+    before_amounts = [cell for cell in others if role and cell.column < first_amount]
+    size = _headed(before_amounts, bookkeeping_heading(OWN_SIZE, f.names))
     unwanted = words["order"], words["role"]
     return RunColumns(
         amounts=[[claim.cell for claim in chosen] for chosen in amounts],
+        unit=max(claim.unit for claim in amounts[0]) if len(amounts) == 1 else "",
         settings={name: claims[name][0].cell for name in f.process},
         run=run,
         order=order,
         block=block,
         set_anew=set_anew,
+        size=size,
         is_own=is_own,
-        others=[c for c in others if c not in (run, set_anew) and key(c.text) not in unwanted],
+        others=[
+            c for c in others if c not in (run, set_anew, size) and key(c.text) not in unwanted
+        ],
     )
 
 

@@ -11,6 +11,7 @@ from mixlab.common.errors import InputError, listing, message_of, warn
 from mixlab.io.runs.layout import holds_labels
 from mixlab.io.tables.cells import Cell, is_missing, is_number, key, without_spread
 from mixlab.io.tables.table import Table
+from mixlab.runs.yes_no import is_yes_no_word
 
 _NUMBERED = r"[ .-]?(?:no|nr|number|id|code|label|#)"
 # Under these headings digits name something, so that 007 and 1.10 are not 7 and 1.1.
@@ -48,7 +49,12 @@ def wanted_columns(
 def read_results(
     table: Table, heading: Cell, cells: list[Cell], *, is_response: bool, check: bool
 ) -> Any:
-    """Numbers, unless the column is plainly text, such as notes, lots or an operator's name."""
+    """Numbers, unless the column is plainly text, such as notes, lots or an operator's name.
+
+    Results such as yes and no stay words too, since it is the fit that judges and counts them.
+    """
+    if _is_yes_no(heading, cells, is_response):
+        return [None if is_missing(cell) else cell.text for cell in cells]
     if holds_labels(heading) and not is_response:
         means = cells
     else:
@@ -80,6 +86,19 @@ def read_results(
             "The spread is not used."
         )
     return values
+
+
+def _is_yes_no(heading: Cell, cells: list[Cell], is_response: bool) -> bool:
+    """Whether a column holds such words, and more of them, or of 0 and 1, than of anything else."""
+    if holds_labels(heading) and not is_response:
+        return False
+    words = sum(is_yes_no_word(cell.text) for cell in cells)
+    if not words:
+        return False
+    filled = [cell for cell in cells if not is_missing(cell)]
+    digits = sum(cell.text in ("0", "1") for cell in filled)
+    has_formula = any(cell.text.startswith("=") for cell in filled)
+    return 2 * (words + digits) > len(filled) and not has_formula
 
 
 def _is_text(heading: Cell, cells: list[Cell]) -> bool:

@@ -104,8 +104,7 @@ def tolerance_of(f: Formulation, name: str, values: Array) -> Array:
     """How far each of these settings may be off, in their own unit."""
     if f.tolerance is None:
         return np.zeros_like(values)
-    amount = f.tolerance.amounts.get(name, 0.0)
-    return amount * np.abs(values) if f.tolerance.relative else np.full_like(values, amount)
+    return f.tolerance.largest_error(name, values)
 
 
 def check_settings(

@@ -1,19 +1,23 @@
 """Write a run sheet, and read it back with its results."""
 
-import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import seed_of
-from mixlab.common.typing import Array, Seed
+from mixlab.common.rounding import to_13_digits
+from mixlab.common.typing import Blends, Seed
+from mixlab.design.balance import Resolution, checked_resolution
 from mixlab.design.design import Design
-from mixlab.design.run_sheet import ALREADY_MADE, build_run_sheet, describe_amounts
+from mixlab.design.run_sheet import build_run_sheet
 from mixlab.io.disk import FilePath, Source, as_path, write_atomically
-from mixlab.io.runs.amounts import read_amounts, to_blends, warn_of_stray_numbers
-from mixlab.io.runs.headings import refuse_lookalikes
-from mixlab.io.runs.layout import find_run_columns, layout_for
+from mixlab.io.runs.amounts import Amounts, read_amounts, to_blends, warn_of_stray_numbers
+from mixlab.io.runs.earlier_runs import EarlierRuns
+from mixlab.io.runs.layout import RunColumns, find_run_columns, layout_for
+from mixlab.io.runs.new_runs import runs_to_make
+from mixlab.io.runs.page import Weighing, as_page
 from mixlab.io.runs.results import read_results, wanted_columns
 from mixlab.io.runs.rows import column_cells, find_runs, index_runs, order_of_runs
 from mixlab.io.runs.settings import check_settings, check_whole_plots, read_blocks, read_settings
@@ -23,13 +27,11 @@ from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.weighing_error import batch_allowance
 
-# An amount that no few decimals show exactly gets this many digits, as a good balance has.
-_DIGITS_SHOWN = 5
-_EXTRA_DECIMALS_IF_EXACT = 2
+_ON_TOTAL = 1e-11  # what 13 digits can leave on a sum
 
 
 def write_run_sheet(
-    design: Design,
+    design: Design | Blends,
     path: FilePath,
     batch: float | str | None = None,
     responses: Iterable[str] = (),
@@ -37,20 +39,26 @@ def write_run_sheet(
     *,
     unit: str | None = None,
     overwrite: bool = False,
+    formulation: Formulation | None = None,
+    runs: int | None = None,
+    resolution: Resolution = None,
+    after: pd.DataFrame | None = None,
 ) -> None:
-    """Write the runs of a design in random order, ready to weigh and to fill in.
+    """Write runs, or a recipe to confirm, in random order, ready to weigh and to fill in.
 
     The table is that of `design.run_sheet`. A workbook also has a page of instructions.
 
     Parameters
     ----------
-    design : Design
-        The runs to make.
+    design : Design, DataFrame, Series, dict or array_like
+        The runs to make: a design, a table of feasible runs, or one recipe, such as that of
+        `best_blend`. Of a table or a recipe the sheet takes the amounts, the settings, any `block`,
+        and any `purpose`, which becomes the role. Predictions and other entries are left out.
     path : str or path
         The file to write. Its name ends in .xlsx or .csv.
     batch : float or str, optional
         The amount to make of each blend, or the process variable that gives it, such as "dose".
-        The default is the region's total.
+        The default is the region's total, or the batch and unit of the runs in `after`.
     responses : list of str, optional
         The names of the results to measure. Each gets an empty column.
     rng : int or numpy.random.Generator, optional
@@ -59,6 +67,18 @@ def write_run_sheet(
         The unit of `batch`. With "g", the heading of resin is "resin (g)".
     overwrite : bool, default False
         Whether to replace a file of that name, which may hold results.
+    formulation : Formulation, optional
+        What the runs are for. Only a Design knows that itself.
+    runs : int, optional
+        How many batches to make of one recipe. The default is 1.
+    resolution : float, list or dict, optional
+        The last digit of the balance, in the unit of `batch`: one number, or one for each
+        component. Each new run is rounded to a nearby feasible blend that adds up to the batch and
+        has no further ingredient. A warning says if the balance is too coarse for that.
+    after : DataFrame, optional
+        The runs so far, as `read_runs` returns them. They head the sheet with their numbers, order,
+        amounts, results and notes, and the new runs are numbered after them. They take the place
+        of a Design's existing runs.
 
     Examples
     --------
@@ -73,95 +93,52 @@ def write_run_sheet(
     1,1,model,400,100,
     2,2,model,150,350,
     """
-    if not isinstance(design, Design):
-        raise ValueError(
-            f"write_run_sheet takes a Design and then a path, not a {type(design).__name__}. "
-            "From a front, choose one: front.best."
-        )
     target = as_path(path)
-    sheet = lay_out_run_sheet(design, batch, responses, rng, unit)
+    sheet = lay_out_run_sheet(
+        design,
+        batch,
+        responses,
+        rng,
+        unit,
+        formulation=formulation,
+        runs=runs,
+        resolution=resolution,
+        after=after,
+    )
     write_atomically(target, encode(sheet, target), overwrite)
 
 
 def lay_out_run_sheet(
-    design: Design,
+    design: Design | Blends,
     batch: float | str | None,
     responses: Iterable[str],
     rng: Seed,
     unit: str | None = None,
+    *,
+    formulation: Formulation | None = None,
+    runs: int | None = None,
+    resolution: Resolution = None,
+    after: pd.DataFrame | None = None,
 ) -> Sheet:
     """The run sheet with its instructions and formatting."""
     seed = seed_of(rng)
-    frame = build_run_sheet(design, batch, responses, seed, unit=unit).reset_index()
-    f = design.formulation
-    first_amount = 3  # after the order, the run and the role
-    if design.blocking:
-        first_amount += 1
-    if design.hard_to_change:
-        first_amount += 1
-    first_result = first_amount + len(f.names)
-    run, order, role, *rest = frame.columns
-    refuse_lookalikes(list(frame.columns[first_amount:]), f)
-    frame = frame[[order, run, role, *rest]]
-    size = f.region.total if batch is None else batch
-    amounts = describe_amounts(size if isinstance(size, str) else float(size), unit)
-    made = np.flatnonzero(frame[role] == ALREADY_MADE).tolist()
-    notes = [amounts, *_instructions(design, seed)]
-    numeric = [j for j in range(first_amount, first_result) if frame.dtypes.iloc[j].kind == "f"]
-    return Sheet(
-        "Runs",
-        list(frame.columns),
-        frame.astype(object).where(frame.notna() & frame.ne(""), None).to_numpy().tolist(),
-        notes,
-        decimals={j: _decimals(frame.iloc[:, j].abs().to_numpy()) for j in numeric},
-        entry_columns=range(first_result, frame.shape[1]),
-        muted_rows=set(made),
-        frozen_columns=2,
-        page_header=amounts,
+    planned, labels = runs_to_make(design, formulation, runs)
+    f = planned.formulation
+    steps = None if resolution is None else checked_resolution(resolution, f.region.names)
+    earlier = None if after is None else EarlierRuns(f, after)
+    if earlier:
+        labels = earlier.continued_by(planned, labels)
+        usual_batch, usual_unit = earlier.usual_batch(unit)
+        if batch is None or (np.isscalar(batch) and batch == usual_batch):
+            batch = usual_batch
+            unit = usual_unit
+    frame = build_run_sheet(
+        planned, batch, responses, seed, unit=unit, resolution=steps, labels=labels
     )
-
-
-def _instructions(design: Design, seed: int) -> list[str]:
-    within = " within each block" if design.blocking else ""
-    notes = [
-        f"Make the blends from top to bottom. The order is random{within} (seed {seed}), so that "
-        "drift over time is not mistaken for an effect of the blend."
-    ]
-    if design.hard_to_change:
-        notes.append(
-            "Each block is a whole plot, and the whole plots are in random order. Set or mix what "
-            "'set anew' names at the start of each, even if its value stays the same, and leave it "
-            "alone until the block is done."
-        )
-    elif design.blocking:
-        notes.append("Make the runs of a block together: on one day, or from one lot.")
-    notes.append("'run' is the blend's number in the design. Write it on the sample.")
-    notes.append(
-        "Make a replicate from scratch, as a batch of its own: it shows how batches differ."
-    )
-    if design.made.any():
-        notes.append("Grey rows were made before. Do not make them again; copy in their results.")
-    notes.append(
-        "If you weighed another amount than the one planned, type it over the planned one."
-    )
-    if design.formulation.process:
-        notes.append("Do the same if a setting differed from the plan.")
-    notes.append(
-        "Type results in the yellow columns, and leave a cell empty if there is none. "
-        "You may add columns and sort the rows."
-    )
-    notes.append("Upload the filled sheet to the workbench, or read it back with ml.read_runs.")
-    return notes
-
-
-def _decimals(amounts: Array) -> int:
-    """Enough to show the amounts exactly, or else five digits of the largest."""
-    digits_before_point = math.floor(math.log10(amounts.max() or 1)) + 1
-    enough = max(_DIGITS_SHOWN - digits_before_point, 0)
-    for decimals in range(enough + _EXTRA_DECIMALS_IF_EXACT + 1):
-        if np.allclose(amounts, amounts.round(decimals), rtol=1e-11, atol=0):
-            return decimals
-    return enough
+    weighing = Weighing(f.region.total if batch is None else batch, unit, steps)
+    if earlier:
+        frame = earlier.followed_by(frame, weighing)
+    return as_page(frame, planned, weighing, seed, has_results=earlier is not None)
 
 
 def read_runs(
@@ -179,7 +156,7 @@ def read_runs(
     The file has a column for each component and process variable. It may be a sheet from
     `write_run_sheet`, a table of your own, or one from Design-Expert, JMP or Minitab. The amounts
     may be in any one unit, since each row is scaled to the region's total. A result such as
-    12.3 ± 0.4 is read as its mean.
+    12.3 ± 0.4 is read as its mean. Results such as yes and no are returned as those words.
 
     Parameters
     ----------
@@ -189,7 +166,8 @@ def read_runs(
     f : Formulation
         The formulation whose components and process variables head the columns.
     responses : list of str, optional
-        The results to return, which must hold numbers. The default is all other columns.
+        The results to return, which must hold numbers, or words such as yes and no. The default
+        is all other columns, apart from the composition that `write_run_sheet` calculated.
     check : bool, default True
         Whether to refuse a row whose sum betrays a typing error, and to warn of one that lies
         well outside the limits, or of a hard-to-change setting that varies within a block.
@@ -207,7 +185,9 @@ def read_runs(
         the `block`, and then the other columns, with NaN for a missing result. The index is the
         `run` column, or else the `row` in the file. If the file says in which order the runs were
         made, ``attrs["order"]`` maps each label of the index to its place, which `fit` uses for
-        the plot of residuals against order.
+        the plot of residuals against order. Likewise ``attrs["batch"]`` gives each run's sum if
+        they are not all the total, ``attrs["unit"]`` the unit in the headings, and
+        ``attrs["set anew"]`` that column, so that `write_run_sheet` can write the rows again.
 
     Raises
     ------
@@ -257,7 +237,10 @@ def read_runs(
     labels = _labels_for_messages(rows, index)
     amounts = read_amounts(table, rows, columns, labels, f)
     settings = read_settings(table, rows, columns, f)
-    blends = to_blends(table, amounts, labels, f, settings, check)
+    sizes = None
+    if columns.size:
+        sizes = table.numbers.read_column(column_cells(rows, columns.size))[0]
+    blends = to_blends(table, amounts, labels, f, settings, sizes, check)
     frame = pd.DataFrame(dict(zip(names, blends.T, strict=True)) | settings, index)
     blocks = read_blocks(table, rows, columns, f)
     if blocks is not None and "block" not in names:
@@ -274,10 +257,26 @@ def read_runs(
         check_settings(table, settings, labels, f)
         if blocks is not None:
             check_whole_plots(table, rows, columns, frame, labels, f, batch_allowance(f))
-    order = order_of_runs(rows, index, columns.order) if columns.order else {}
-    if order:
-        frame.attrs["order"] = order
+    frame.attrs = _beside_the_table(rows, index, columns, amounts, f)
     return frame
+
+
+def _beside_the_table(
+    rows: Sequence[Row], index: pd.Index, columns: RunColumns, amounts: Amounts, f: Formulation
+) -> dict[str, Any]:
+    """What the file says beyond the columns returned, for `fit` and for the next round's sheet."""
+    runs = index.tolist()
+    facts: dict[str, Any] = {}
+    if columns.order:
+        facts["order"] = order_of_runs(rows, index, columns.order)
+    sums = to_13_digits(amounts.sums)
+    if not np.allclose(sums, f.region.total, rtol=_ON_TOTAL, atol=0):
+        facts["batch"] = dict(zip(runs, sums.tolist(), strict=True))
+    facts["unit"] = columns.unit
+    if columns.set_anew:
+        marks = zip(runs, column_cells(rows, columns.set_anew), strict=True)
+        facts["set anew"] = {run: cell.text for run, cell in marks if cell.text}
+    return {name: fact for name, fact in facts.items() if fact}
 
 
 def _labels_for_messages(rows: Sequence[Row], index: pd.Index) -> list[str]:

@@ -185,4 +185,6 @@ def encode(sheet: Sheet, path: Path) -> bytes:
     ending = path.suffix.lower()
     if ending not in (".csv", ".xlsx"):
         raise ValueError(f"End the file name {path.name!r} with .xlsx or .csv.")
-    return write_csv([sheet.headings, *sheet.rows]) if ending == ".csv" else write_workbook(sheet)
+    if ending == ".csv":
+        return write_csv([sheet.headings, *(sheet.csv_rows or sheet.rows)])
+    return write_workbook(sheet)

@@ -32,7 +32,11 @@ _NOTE_SPACING = 6
 
 @dataclass(frozen=True)
 class Sheet:
-    """What to write. Rows and columns count from 0; CSV holds only headings and rows."""
+    """What to write. Rows and columns count from 0.
+
+    CSV holds only headings and rows. It cannot hide digits, so it may have `csv_rows` of its own.
+    `entry_words` may be typed in the `entry_columns` as well as numbers.
+    """
 
     title: str
     headings: Sequence[str]
@@ -43,6 +47,8 @@ class Sheet:
     muted_rows: Collection[int] = ()
     frozen_columns: int = 1
     page_header: str = ""
+    csv_rows: Sequence[Sequence[Value]] | None = None
+    entry_words: Sequence[str] = ()
 
 
 def write_workbook(sheet: Sheet) -> bytes:
@@ -118,29 +124,16 @@ def _style_cells(page: Any, sheet: Sheet) -> None:
 
 def _lay_out(page: Any, sheet: Sheet) -> None:
     from openpyxl.utils import get_column_letter
-    from openpyxl.worksheet.datavalidation import DataValidation
 
-    only_numbers = DataValidation(
-        type="decimal",
-        operator="between",
-        formula1="-1E+300",
-        formula2="1E+300",
-        allow_blank=True,
-        showErrorMessage=True,
-        errorStyle="warning",
-        error="Type one number, without a unit. Leave the cell empty if there is no result.",
-    )
     for column, cells in enumerate(page.iter_cols()):
         letter = get_column_letter(column + 1)
         longest = max(len(cell.value) for cell in cells if isinstance(cell.value, str))
         if column in sheet.entry_columns:
             least = _ENTRY_WIDTH
-            only_numbers.add(f"{letter}2:{letter}{page.max_row}")
+            page.add_data_validation(_entry_check(letter, page.max_row, sheet.entry_words))
         else:
             least = _WHOLE_NUMBER_WIDTH + sheet.decimals.get(column, 1)
         page.column_dimensions[letter].width = min(max(longest + _TEXT_MARGIN, least), _MAX_WIDTH)
-    if sheet.entry_columns:
-        page.add_data_validation(only_numbers)
     for row in range(1, page.max_row + 1):
         page.row_dimensions[row].height = _ROW_HEIGHT
     page.freeze_panes = f"{get_column_letter(sheet.frozen_columns + 1)}2"
@@ -149,3 +142,22 @@ def _lay_out(page: Any, sheet: Sheet) -> None:
     page.page_setup.orientation = "landscape"
     page.page_setup.fitToHeight = 0
     page.sheet_properties.pageSetUpPr.fitToPage = True
+
+
+def _entry_check(letter: str, last_row: int, words: Sequence[str]) -> Any:
+    """Have the spreadsheet program query an entry that is neither a number nor one of the words."""
+    from openpyxl.worksheet.datavalidation import DataValidation
+
+    first = f"{letter}2"
+    allowed = [f"ISNUMBER({first})", f"ISLOGICAL({first})"]
+    allowed += [f'LOWER({first})="{word}"' for word in words]
+    return DataValidation(
+        type="custom",
+        formula1=f"OR({','.join(allowed)})",
+        sqref=f"{first}:{letter}{last_row}",
+        allow_blank=True,
+        showErrorMessage=True,
+        errorStyle="warning",
+        error="Type one number without a unit, or yes or no. Leave the cell empty if there is no "
+        "result.",
+    )
