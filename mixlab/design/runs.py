@@ -67,6 +67,8 @@ class Runs(Immutable, Plan):
         amounts, blends = _checked_blends(f, amounts, self.made)
         z = allowed_settings(f, z, ~self.made)
         self._set(points=read_only(amounts), coded=read_only(np.c_[blends, z]))
+        existing = counted_from_one(len(amounts))[self.made]
+        require_divisors(f, f.model, self.coded[self.made], existing)
         if earlier is not None and earlier.blocking:  # a Design keeps its blocks
             has_blocks = True
             if hard is None:
@@ -170,7 +172,6 @@ def _checked_blends(f: Formulation, amounts: Array, made: Array) -> tuple[Array,
     blends = amounts / f.region.total
     if made.any():
         blends[made] = proportions(f, amounts[made], labels)
-        require_divisors(f, f.model, blends[made], labels)
     return amounts, blends
 
 

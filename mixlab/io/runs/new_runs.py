@@ -11,7 +11,7 @@ from mixlab.common.checks import whole_number
 from mixlab.common.errors import InputError
 from mixlab.common.limits import MAX_RUNS
 from mixlab.design.front import Front
-from mixlab.design.run_sheet import CONFIRMATION, Labels
+from mixlab.design.run_sheet import CONFIRMATION, Labels, bookkeeping_heading
 from mixlab.design.runs import Runs
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.blocks import block_columns
@@ -83,8 +83,9 @@ def _listed_runs(f: Formulation, table: pd.DataFrame) -> tuple[Runs, Labels]:
     numbers = run_labels(f, table)
     if numbers is not None and numbers.is_unique:
         labels = labels._replace(runs=numbers)
-    if _PURPOSE not in f.names and list(table).count(_PURPOSE) == 1:
-        roles = [role if isinstance(role, str) else "model" for role in table[_PURPOSE]]
+    purpose = bookkeeping_heading(_PURPOSE, f.names)
+    if list(table).count(purpose) == 1:
+        roles = [role if isinstance(role, str) else "model" for role in table[purpose]]
         labels = labels._replace(roles=roles)
     return design, labels
 

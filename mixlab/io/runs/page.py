@@ -106,10 +106,13 @@ def _is_result(column: pd.Series) -> bool:
 
 
 def _shortened(frame: pd.DataFrame, f: Formulation, weighing: Weighing, new: Array) -> pd.DataFrame:
-    """The table without digits that nobody can weigh or set, for a file that shows them all."""
-    frame = frame.copy()
-    if not new.any():
+    """The table without digits that nobody can weigh or set, for a file that shows them all.
+
+    With no batch or unit of its own it holds the design's very numbers, and they stay exact.
+    """
+    if not new.any() or (weighing.batch == f.region.total and not weighing.unit):
         return frame
+    frame = frame.copy()
     if weighing.steps is None:
         headings = amount_headings(f.region.names, weighing.unit)
         amounts = frame.loc[new, headings].to_numpy(float)
