@@ -1,7 +1,10 @@
 """A table of properties: constraints on it, its ranges, its checks, `match` and its pictures."""
 
 import pickle
+import re
+from functools import partial
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -308,5 +311,19 @@ def test_the_bars_give_each_range():
     assert labels[:5] == list(BOUNDS) and labels[-1] == "SiO2 / fired (0.6 to 0.72)"
     ax = ml.plots.region(glaze([]), components=["Na2O / CaO", "Na2O", "chalk"])
     assert ax.get_yticklabels()[0].get_text().endswith("to ∞)")
-    with pytest.raises(ValueError, match="upwards. Limit the ratio"):
+    with pytest.raises(ValueError, match="Limit the ratio"):
         ml.plots.region(glaze([]), components=["Na2O / CaO", "SiO2"])
+
+
+def test_the_examples_of_the_manual(monkeypatch):
+    monkeypatch.setattr(ml, "optimal_design", partial(ml.optimal_design, effort="quick"))
+    page = (Path(__file__).parents[2] / "docs" / "raw-materials.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
+    assert names["recipe"]["protein"] == 20 and names["recipe"]["fibre"] <= 4
+    assert names["nearest"]["fibre"] > 1
+    assert len(names["f"].model.terms) == 10
+    assert names["composition"]["protein"].between(16, 23).all()
+    fillers = names["paint"].sample(50, rng=0)[:, 2:]
+    assert ((fillers > 0).sum(axis=1) == 1).all() and fillers.sum(axis=1).min() >= 15
+    assert names["grams"].iloc[:4].tolist() == [200, 100, 250, 450]
