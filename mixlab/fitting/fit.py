@@ -13,11 +13,13 @@ from mixlab.common.errors import warn
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.analysis import Analysis
 from mixlab.fitting.best_run import extreme_run, report
+from mixlab.fitting.generalised.analysis import GeneralisedAnalysis
 from mixlab.fitting.linear.analysis import LinearAnalysis
 from mixlab.fitting.linear.coefficients import SCALES
 from mixlab.fitting.linear.reduction import CRITERIA
 from mixlab.fitting.measurements import Measurements, missing_note, read_measurements
 from mixlab.fitting.predictor import Predictor
+from mixlab.fitting.responses import read_kind, require_measured
 from mixlab.fitting.restrictions import reference_run, search_domain
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.labels import run_names
@@ -34,9 +36,12 @@ def fit(
     *,
     blocks: str | None = None,
     transform: Any = None,
+    family: str | None = None,
+    trials: str | int | None = None,
+    weights: str | None = None,
     method: str | None = None,
 ) -> "Fit":
-    """Fit the model of `f` to a measured response, by least squares: b = (XᵀX)⁻¹Xᵀy.
+    """Fit the model of `f` to a measured response, by default by least squares: b = (XᵀX)⁻¹Xᵀy.
 
     Parameters
     ----------
@@ -54,9 +59,24 @@ def fit(
     transform : str, tuple or float, optional
         The scale on which to fit: "log", "sqrt", "inverse", ("logit", low, high), or a Box-Cox
         power λ for (y^λ − 1)/λ. Predictions come back on the response's own scale.
+    family : {"binomial", "poisson"}, optional
+        "binomial" is for a yes/no result, or for the successes among several trials, and predicts
+        the chance of success. Yes, pass, TRUE and 1 are successes, in any letter case. "poisson" is
+        for a count, and predicts its rate. The model is fitted to the log odds or the logarithm, by
+        maximum likelihood. Under separation the estimates are Firth's (1993), and under
+        overdispersion the errors are widened; each comes with a warning. A family takes no blocks,
+        transform or method.
+    trials : str or int, optional
+        For "binomial": the column that holds each run's number of trials, or one number for all.
+    weights : str, optional
+        The column that holds each run's weight, such as the number of specimens behind a mean. A
+        run's variance is inversely proportional to it. With "poisson", the response is then a mean
+        count per specimen.
     method : {"gp"}, optional
         "gp" adds a Gaussian process to the model, so that the surface can follow what the model
-        misses. By default the model alone is fitted.
+        misses. It takes 3 to 1,000 runs, which may be fewer than the terms. Such a fit has no
+        coefficients, tests, equation, Box-Cox power or `reduce`. By default the model alone is
+        fitted.
 
     Returns
     -------
@@ -76,7 +96,17 @@ def fit(
     >>> result.coefficients["estimate"].round(1).tolist(), round(result.r2, 4)
     ([11.7, 9.4, 16.4, 19.0, 11.4, -9.6], 0.9514)
     """
-    return Fit(f, data, response, blocks=blocks, transform=transform, method=method)
+    return Fit(
+        f,
+        data,
+        response,
+        blocks=blocks,
+        transform=transform,
+        family=family,
+        trials=trials,
+        weights=weights,
+        method=method,
+    )
 
 
 class Fit(Immutable):
@@ -87,7 +117,7 @@ class Fit(Immutable):
 
     Parameters
     ----------
-    f, data, response, blocks, transform, method
+    f, data, response, blocks, transform, family, trials, weights, method
         As for `fit`.
 
     Attributes
@@ -96,12 +126,14 @@ class Fit(Immutable):
         The region and the model.
     response : str
         The column that was fitted.
-    blocks, transform, method
+    blocks, transform, family, trials, weights, method
         As given.
     r2, r2_adj, r2_pred : float
         R² about the mean: plain, adjusted for the number of terms, and predicted (from PRESS).
+        With a family there is only r2, which is the share of the deviance that is explained.
     rmse : float
         The estimated standard deviation of one run, within a block and on the fitted scale.
+        With weights it is that of a run whose weight is 1. With a family it is NaN.
     missing : tuple
         The labels of the runs that had no response.
 
@@ -117,6 +149,9 @@ class Fit(Immutable):
     response: str
     blocks: str | None
     transform: Any
+    family: str | None
+    trials: str | int | None
+    weights: str | None
     method: str | None
     r2: float
     r2_adj: float
@@ -135,11 +170,17 @@ class Fit(Immutable):
         *,
         blocks: str | None = None,
         transform: Any = None,
+        family: str | None = None,
+        trials: str | int | None = None,
+        weights: str | None = None,
         method: str | None = None,
     ) -> None:
+        kind = read_kind(family, trials, weights, blocks, transform)
         if method is not None:
             one_of(method, ("gp",), "method, unless it is left out,")
-        runs = read_measurements(f, data, response, blocks, transform)
+            require_measured(kind, "method")
+        runs = read_measurements(f, data, response, blocks, transform, kind)
+        self._set(family=family, trials=trials, weights=weights)
         self._set(response=response, blocks=blocks, transform=transform, method=method)
         self._set(missing=tuple(runs.missing.tolist()))
         self._take(_analysis(f, runs, method))
@@ -162,6 +203,8 @@ class Fit(Immutable):
         numbers = [runs.coded, runs.observed, runs.order, runs.groups]
         if runs.blocks is not None:
             numbers.append(runs.blocks)
+        if runs.weights is not None:
+            numbers.append(runs.weights)
         dropped = () if self.steps is None else tuple(self.steps["dropped"])
         return (
             self.formulation,
@@ -185,7 +228,8 @@ class Fit(Immutable):
         DataFrame
             By term: estimate, std_error, the 95 % limits lower and upper, t and p_value. A linear
             term has no test: it is the response of a pure component, which nobody supposes is 0.
-            With blocks, df gives each term's degrees of freedom.
+            With blocks, df gives each term's degrees of freedom. With a family, the terms are
+            for the log odds or the logarithm, and t is Wald's z unless there is overdispersion.
 
         Examples
         --------
@@ -233,7 +277,8 @@ class Fit(Immutable):
         Returns
         -------
         DataFrame
-            By component: effect, std_error and p_value, on the fitted scale.
+            By component: effect, std_error and p_value, on the fitted scale. A Gaussian process has
+            no p_value.
 
         Examples
         --------
@@ -367,7 +412,8 @@ class Fit(Immutable):
         DataFrame
             By source: df, sum_sq, mean_sq, F and p_value. Lack of fit is tested against pure error,
             and the model against the residual. A source with no degrees of freedom has no row.
-            With blocks, the model's rows have Kenward and Roger's F and its error_df.
+            With blocks, the model's rows have Kenward and Roger's F and its error_df. With a family
+            it is an analysis of deviance: df, deviance and the p_value of a likelihood-ratio test.
 
         Examples
         --------
@@ -388,7 +434,9 @@ class Fit(Immutable):
             By run: observed, fitted, residual, studentized, leverage and cooks_distance. With h the
             leverage, studentized is residual / (s √(1 − h)), where s comes from the other runs.
             fitted includes the effect of the run's block. The first three are on the response's
-            own scale.
+            own scale. With a family they are shares or counts, and studentized is the deviance
+            residual over its standard error. A Gaussian process adds left_out, the prediction from
+            the other runs, and its studentized is that prediction's error over its deviation.
 
         Examples
         --------
@@ -442,7 +490,9 @@ class Fit(Immutable):
             blend's true response: ± t · std_error. run_lower to run_upper is for the mean of the
             new runs: ± t √(std_error² + rmse² / runs), with the block variance added under the root
             if there are blocks. With a transform, the limits are transformed back, so average the
-            runs on the fitted scale too: for "log", take their geometric mean.
+            runs on the fitted scale too: for "log", take their geometric mean. With a family, the
+            run limits are for the share of successes or the mean count. A new run has the median
+            number of trials, or a weight of 1.
 
         Examples
         --------
@@ -550,6 +600,8 @@ def _analysis(f: Formulation, runs: Measurements, method: str | None) -> Analysi
         from mixlab.fitting.gaussian_process.analysis import GaussianProcessAnalysis
 
         return GaussianProcessAnalysis(f, runs)
+    if runs.family is not None:
+        return GeneralisedAnalysis(f, runs)
     return LinearAnalysis(f, runs)
 
 

@@ -8,6 +8,9 @@ import pandas as pd
 
 from mixlab.common.errors import LimitError, warn
 from mixlab.fitting.gaussian_process.analysis import GaussianProcessAnalysis
+from mixlab.fitting.generalised.analysis import separation_note
+from mixlab.fitting.generalised.deviance import p_value
+from mixlab.fitting.generalised.regression import GeneralisedRegression, regress_counts
 from mixlab.fitting.linear.aliasing import NotEstimable, spans
 from mixlab.fitting.linear.anova import difference, f_test, split_residual
 from mixlab.fitting.linear.blocks import TooFewBlocks, solve
@@ -15,6 +18,7 @@ from mixlab.fitting.linear.diagnostics import UNIT_MATTERS
 from mixlab.fitting.linear.least_squares import Test
 from mixlab.fitting.linear.regression import Regression, regress
 from mixlab.fitting.measurements import read_measurements
+from mixlab.fitting.responses import read_kind, require_measured
 from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
@@ -24,6 +28,7 @@ from mixlab.runs.replicates import settings_note
 _NAMED = ORDERS + QUARTIC_ORDERS + PROCESS_MODELS
 _GP = "gp"
 _COLUMNS = ["terms", "rmse", "r2", "r2_adj", "r2_pred", "F", "p_value", "lack_of_fit_p"]
+_LIKELIHOOD_COLUMNS = ["terms", "deviance", "dispersion", "r2", "p_value", "lack_of_fit_p"]
 
 
 def compare_models(
@@ -34,6 +39,9 @@ def compare_models(
     models: Iterable[str] | Mapping[str, Any] | None = None,
     blocks: str | None = None,
     transform: Any = None,
+    family: str | None = None,
+    trials: str | int | None = None,
+    weights: str | None = None,
 ) -> pd.DataFrame:
     """Fit several models to one response, and test what each adds to the one before.
 
@@ -50,7 +58,7 @@ def compare_models(
         those, to lists of terms, or to pairs such as ("linear", "crossed"). By default, every order
         up to cubic that the runs can estimate by more than rounding or weighing error. "gp"
         stands for a Gaussian process around the model of `f`, as `fit` makes it.
-    blocks, transform : optional
+    blocks, transform, family, trials, weights : optional
         As for `fit`.
 
     Returns
@@ -62,26 +70,32 @@ def compare_models(
         Roger's F. A Gaussian process has no tests, so judge it by r2_pred. Its `terms` is the sum
         of its leverages: the number of terms that would be as flexible.
 
+        With a family the columns are terms, deviance, dispersion, r2, p_value and lack_of_fit_p.
+        p_value is that of the likelihood-ratio test, and lack_of_fit_p that of Pearson's χ², which
+        is NaN for runs of one trial. dispersion is 1 unless that test is significant.
+
     Examples
     --------
     >>> from mixlab.cases import yarn
     >>> compare_models(*yarn(), "elongation")["r2_pred"].round(2).to_dict()
     {'linear': 0.1, 'quadratic': 0.86}
     """
-    runs = read_measurements(f, data, response, blocks, transform)
+    kind = read_kind(family, trials, weights, blocks, transform)
+    runs = read_measurements(f, data, response, blocks, transform, kind)
+    fit_model = regress if kind.family is None else regress_counts
     rows: dict[str, list[Any]] = {}
     doubts = list(runs.doubts)
     above = None
-    scatter_note = ""
     for label, model in _orders(f) if models is None else _chosen(f, models):
         if model is None:
+            require_measured(kind, "models")
             process = GaussianProcessAnalysis(f, runs)
             rows[label] = _gaussian_process_row(process)
             doubts += process.warnings
             continue
         optional = models is None and bool(rows)
         try:
-            regression = regress(f, model, runs)
+            regression = fit_model(f, model, runs)
         except (NotEstimable, TooFewBlocks, LimitError):
             if optional:
                 break
@@ -90,18 +104,44 @@ def compare_models(
             if optional:
                 break
             warn(regression.aliasing)
-        if isinstance(runs.transform, BoxCox) and not spans(f, model):
-            doubts.append(f"In the model {label!r}: {UNIT_MATTERS}")
-        fit = regression.solution
-        test = _test_of_added_terms(f, regression, above)
-        figures = [len(model.terms), regression.rmse, fit.r2, fit.r2_adj, fit.r2_pred]
-        lack_of_fit = f_test(*split_residual(fit, runs.groups))
-        rows[label] = [*figures, test.F, test.p_value, lack_of_fit.p_value]
+        if isinstance(regression, GeneralisedRegression):
+            rows[label] = _likelihood_row(f, regression, above)
+            if regression.solution.separated:
+                note = separation_note(regression.solution, response)
+                doubts.append(note.after(f"In the model {label!r}: "))
+        else:
+            rows[label] = _least_squares_row(f, regression, above)
+            if isinstance(runs.transform, BoxCox) and not spans(f, model):
+                doubts.append(f"In the model {label!r}: {UNIT_MATTERS}")
         above = regression
-        scatter_note = settings_note(runs.others, fit.run_residuals, runs.groups)
-    for note in filter(None, dict.fromkeys([*doubts, scatter_note])):
-        warn(note)
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
+    if above and kind.family is None:
+        doubts.append(settings_note(runs.others, above.solution.run_residuals, runs.groups))
+    for doubt in filter(None, dict.fromkeys(doubts)):
+        warn(doubt)
+    columns = _COLUMNS if kind.family is None else _LIKELIHOOD_COLUMNS
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), columns)
+
+
+def _least_squares_row(
+    f: Formulation, larger: Regression, smaller: Regression | None
+) -> list[float]:
+    fit = larger.solution
+    test = _test_of_added_terms(f, larger, smaller)
+    figures = [len(larger.model.terms), larger.rmse, fit.r2, fit.r2_adj, fit.r2_pred]
+    lack_of_fit = f_test(*split_residual(fit, larger.runs.groups))
+    return [*figures, test.F, test.p_value, lack_of_fit.p_value]
+
+
+def _likelihood_row(
+    f: Formulation, larger: GeneralisedRegression, smaller: Regression | None
+) -> list[float]:
+    fit = larger.solution
+    n, terms = fit.model_matrix.shape
+    added_p = np.nan
+    if spans(f, larger.model, smaller.model if smaller else None):
+        matrix = smaller.solution.model_matrix if smaller else np.ones((n, 1))
+        added_p = p_value(fit, fit.rise_in_deviance(matrix), terms - matrix.shape[1])
+    return [terms, fit.residual_deviance, fit.variance, fit.r2, added_p, fit.lack_of_fit_p]
 
 
 def _gaussian_process_row(process: GaussianProcessAnalysis) -> list[float]:
@@ -120,7 +160,7 @@ def _test_of_added_terms(f: Formulation, larger: Regression, smaller: Regression
     if smaller and smaller.runs.transform != runs.transform:
         # The smaller model has no constant, so the two can be compared only on the fitted scale.
         runs = smaller.runs
-        fit = solve(larger.model.matrix(runs.coded), runs.values, runs.blocks)
+        fit = solve(larger.model.matrix(runs.coded), runs.values, runs.blocks, runs.weights)
     if runs.blocks is None:
         before = (smaller.solution.df, smaller.solution.sse) if smaller else (n - 1, fit.sst)
         after = fit.df, fit.sse

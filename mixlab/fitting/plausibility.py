@@ -4,6 +4,7 @@ import numpy as np
 
 from mixlab.common.errors import Message
 from mixlab.common.typing import Array
+from mixlab.fitting.families import LogLink
 from mixlab.fitting.transforms import Logit, Transform
 
 # With fewer runs, two values other than 0 and 1 may be a coarse measurement and not a verdict.
@@ -21,10 +22,12 @@ def yes_no_note(response: str, observed: Array) -> str:
         return ""
     if values.tolist() != [0, 1] and len(observed) < _RUNS_FOR_TWO_VALUES:
         return ""
-    return (
+    return Message(
         f"{response!r} has only two values, {values[0]:g} and {values[1]:g}, like a yes/no result. "
         "It is fitted as an ordinary number, so predictions can fall outside those values, and "
-        "the tests and intervals are only rough. If you can, measure a quantity instead."
+        "the tests and intervals are only rough.",
+        'To predict the chance of a 1 among results of 0 and 1, pass family="binomial".',
+        argument="family",
     )
 
 
@@ -41,7 +44,8 @@ def impossible_note(response: str, observed: Array, scale: Transform, t: Array) 
             f"The model leaves the scale of its transform here, so {response!r} is given as 0. "
             "Make a run at this blend to confirm it."
         )
-    if isinstance(scale, Logit) or observed.min() < 0:  # a logit states the limits itself
+    # A logit states the limits itself, and a rate has no upper one.
+    if isinstance(scale, Logit | LogLink) or observed.min() < 0:
         return ""
     margin = _SEARCH_ACCURACY * observed.max()
     opening = f"The best blend's prediction of {response!r} is {predicted:.5g}, but no run was"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from mixlab.common.errors import Message, listing
+from mixlab.common.errors import Message, counted, listing
 from mixlab.common.typing import Array
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.replicates import first_copies, pure_error_df
@@ -106,14 +106,20 @@ def _near_copies(x: Array) -> Array:
     return KDTree(x[leaders]).query(x, p=np.inf, distance_upper_bound=_REACH)[1]
 
 
-def within_groups(values: Array, groups: Array) -> Array:
-    """Each of the (n, ...) values less the mean of its group, as an (n, k) array."""
+def within_groups(values: Array, groups: Array, weights: Array | None = None) -> Array:
+    """Each of the (n, ...) values less the weighted mean of its group, as an (n, k) array."""
     table = pd.DataFrame(values, dtype=float)
-    return (table - table.groupby(groups).transform("mean")).to_numpy()
+    if weights is None:
+        return (table - table.groupby(groups).transform("mean")).to_numpy()
+    shares = weights / np.bincount(groups, weights)[groups]
+    return (table - table.mul(shares, axis=0).groupby(groups).transform("sum")).to_numpy()
 
 
-def within_groups_and_blocks(values: Array, groups: Array, blocks: Array) -> Array:
-    """What is left of the values when each group and each block has an effect."""
+def within_groups_and_blocks(values: Array, groups: Array, blocks: Array, weights: Array) -> Array:
+    """What is left of the values when each group and each block has an effect.
+
+    The values, and what is left of them, have been multiplied by the roots of their weights.
+    """
     from scipy.sparse import csr_array, linalg
 
     size = np.abs(values).max()
@@ -121,33 +127,42 @@ def within_groups_and_blocks(values: Array, groups: Array, blocks: Array) -> Arr
         return values
     rows = np.tile(np.arange(len(values)), 2)
     columns = np.r_[groups, groups.max() + 1 + blocks]
-    indicators = csr_array((np.bincount(columns)[columns] ** -0.5, (rows, columns)))
+    shares = weights[rows] / np.bincount(columns, weights[rows])[columns]
+    indicators = csr_array((np.sqrt(shares), (rows, columns)))
     effects = linalg.lsmr(indicators, values / size, atol=1e-14, btol=1e-14, maxiter=999)[0]
     return values - size * (indicators @ effects)
 
 
-def readings_note(labels: pd.Index, others: pd.DataFrame, x: Array, blocks: Array | None) -> str:
-    """A sentence if rows share the label of one batch, and so are no replicates; else "".
+def readings_of_batches(
+    labels: pd.Index, others: pd.DataFrame, x: Array, blocks: Array | None
+) -> tuple[Array, str]:
+    """Number the rows' batches from 0, and give a sentence if any has several rows; else "".
 
-    `x` holds the coded runs.
+    Rows are readings of one batch if they share its label, its block and the coded run in `x`.
     """
     columns = [(labels.name, labels.to_series()), *others.items()]
     for name, column in columns:
         if not _BATCH_LABEL.fullmatch(str(name)) or not _labels_readings(column, x, blocks):
             continue
-        advice = ""
-        if blocks is None:
-            reset = "" if name in others else " with data.reset_index()"
-            advice = f"Or pass blocks={name!r}{reset}."
-        return Message(
+        rows = _labelled_rows(column, x, blocks)
+        rows["unlabelled"] = np.where(filled_cells(column), -1, np.arange(len(rows)))
+        batches = rows.groupby(list(rows), sort=False, dropna=False).ngroup().to_numpy()
+        note = (
             f"Several rows have the same {name!r} and the same amounts, like repeated readings of "
-            "one batch. The fit takes them for replicates, so its errors are too small and it "
-            "finds effects that are not there. If the rows are separate batches, give each its "
-            "own label. If not, average each batch's readings.",
-            advice,
-            argument="blocks",
+            f"one batch. Each batch's readings were averaged, so the {len(rows)} rows count as "
+            f"{counted(batches.max() + 1, 'run')}. If the rows are separate batches, give each its "
+            "own label."
         )
-    return ""
+        return batches, note
+    return np.arange(len(x)), ""
+
+
+def _labelled_rows(column: pd.Series, x: Array, blocks: Array | None) -> pd.DataFrame:
+    """Each row's label and block, and a number that it shares with exact copies of its run."""
+    groups = np.unique(x, axis=0, return_inverse=True)[1].ravel()
+    rows = pd.DataFrame({"label": column.astype(str).to_numpy(), "group": groups})
+    rows["block"] = 0 if blocks is None else blocks
+    return rows
 
 
 def _labels_readings(column: pd.Series, x: Array, blocks: Array | None) -> bool:
@@ -158,10 +173,7 @@ def _labels_readings(column: pd.Series, x: Array, blocks: Array | None) -> bool:
     """
     if column.astype(str).is_unique:
         return False
-    groups = np.unique(x, axis=0, return_inverse=True)[1].ravel()
-    rows = pd.DataFrame({"label": column.astype(str).to_numpy(), "group": groups})
-    rows["block"] = 0 if blocks is None else blocks
-    rows = rows[_filled(column)]
+    rows = _labelled_rows(column, x, blocks)[filled_cells(column)]
     if blocks is not None and (rows.groupby("block")["label"].nunique() == 1).all():
         return False  # the blocks are the batches already
     batches = rows.groupby(["block", "label"])["group"].agg(["size", "nunique"])
@@ -169,7 +181,8 @@ def _labels_readings(column: pd.Series, x: Array, blocks: Array | None) -> bool:
     return bool(2 * np.sum(blends == 1) > len(blends))
 
 
-def _filled(column: pd.Series) -> Array:
+def filled_cells(column: pd.Series) -> Array:
+    """Which cells are neither missing nor blank."""
     return (column.notna() & column.astype(str).str.strip().ne("")).to_numpy()
 
 
@@ -199,7 +212,7 @@ def _is_setting(column: pd.Series, residuals: Array, groups: Array) -> bool:
 
     Another response or a run number has many values. A rating has few, but follows the blend.
     """
-    filled = _filled(column)
+    filled = filled_cells(column)
     column = column[filled]
     residuals = residuals[filled]
     groups = groups[filled]

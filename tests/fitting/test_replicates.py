@@ -70,15 +70,19 @@ def readings(label):
 
 
 @pytest.mark.parametrize("label", ["run", "Run no.", "batch", "Sample ID"])
-def test_repeated_readings_are_noticed(label):
+def test_repeated_readings_count_as_one_run(label):
     data = readings(label)
-    for analyse in ml.fit, ml.compare_models:
-        with pytest.warns(ml.MixlabWarning, match=f"repeated readings.*blocks='{label}'"):
-            analyse(F, data, "y")
-    with pytest.warns(ml.MixlabWarning, match="reset_index"):
-        ml.fit(F, data.set_index(label), "y")
-    with pytest.warns(ml.MixlabWarning, match="average each batch's readings\\."):
-        ml.fit(F, data.assign(day=data[label] % 2), "y", blocks="day")
+    means = data.groupby(label).mean()
+    expected = ml.fit(F, means, "y").coefficients
+    for rows in data, data.set_index(label), data.sample(frac=1, random_state=0):
+        with pytest.warns(ml.MixlabWarning, match="repeated readings.*24 rows count as 8 runs"):
+            pd.testing.assert_frame_equal(ml.fit(F, rows, "y").coefficients, expected)
+    with pytest.warns(ml.MixlabWarning, match="repeated readings"):
+        table = ml.compare_models(F, data, "y")
+    pd.testing.assert_frame_equal(table, ml.compare_models(F, means, "y"))
+    linear = F.replace(model="linear")
+    with pytest.warns(ml.MixlabWarning, match="count as 8 runs"):
+        ml.fit(linear, data.assign(day=data[label] % 2), "y", blocks="day")
     said = str(ml.fit(F, data, "y", blocks=label).explain())
     assert "differences between blocks" in said and "as many different" not in said
 

@@ -1,6 +1,7 @@
 """The tables and sentences of a least-squares fit."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mixlab.fitting.linear.anova import anova_table
 from mixlab.fitting.linear.box_cox import best_power, profile_deviance
 from mixlab.fitting.linear.coefficients import coefficient_table, component_effects
 from mixlab.fitting.linear.equation import formula
-from mixlab.fitting.linear.reduction import CRITERIA, eliminate
+from mixlab.fitting.linear.reduction import CRITERIA, LeastSquaresStep, Step, eliminate
 from mixlab.fitting.linear.regression import Regression, regress
 from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.transforms import BoxCox, Transform
@@ -22,11 +23,65 @@ from mixlab.problem.formulation import Formulation
 from mixlab.runs.replicates import settings_note
 
 
-class LinearAnalysis(Analysis):
+class RegressionAnalysis(Analysis):
+    """What least squares shares with other fits of a linear model: its terms, and their tables."""
+
+    f: Formulation
+    predictor: Regression
+
+    def __init__(self, f: Formulation, runs: Measurements) -> None:
+        raise NotImplementedError
+
+    def _step(self, by: str, matrix: Array) -> Step:
+        """The fit of some of the model's columns, for backward elimination by a criterion."""
+        raise NotImplementedError
+
+    def coefficients(self, scale: str) -> pd.DataFrame:
+        return coefficient_table(self.f, self.predictor, scale)
+
+    def effects(self, run: Array, direction: str) -> pd.DataFrame:
+        return component_effects(self.f, self.predictor, run, direction)
+
+    def equation(self, cells: Any) -> str:
+        return formula(self.f, self.predictor, cells)
+
+    def reduced(self, by: str, level: float) -> Analysis:
+        if not self.predictor.df and by != "aicc":
+            raise ValueError(f'With as many terms as runs there is no {CRITERIA[by]}. Use "aicc".')
+        kept, steps = eliminate(self.f, self.predictor, by, level, partial(self._step, by))
+        f = self.f
+        if not kept.all():
+            f = f.replace(model=np.array(f.model.terms)[kept].tolist())
+        smaller = type(self)(f, self.runs)
+        smaller.steps = steps
+        smaller.reduced_by = CRITERIA[by]
+        return smaller
+
+    def _diagnostics(self, fitted: Array, residuals: Array) -> pd.DataFrame:
+        fit = self.predictor.solution
+        columns = {
+            "observed": self.runs.observed,
+            "fitted": fitted,
+            "residual": residuals,
+            "studentized": fit.studentized,
+            "leverage": fit.leverage,
+            "cooks_distance": fit.cooks_distance,
+        }
+        return pd.DataFrame(columns, self.runs.labels.copy())
+
+    def _tables(self) -> list[Any]:
+        """The end of the summary: the coefficients, the tests, and any terms that were dropped."""
+        parts: list[Any] = [as_text(self.coefficients("proportions")), as_text(self.anova())]
+        if self.steps is not None:
+            steps = as_text(self.steps.set_index("dropped").rename({"": "(none)"}))
+            parts += [f"Terms dropped by {self.reduced_by}, in turn:", steps]
+        return parts
+
+
+class LinearAnalysis(RegressionAnalysis):
     """The formulation's model, fitted by least squares, with random blocks if there are any."""
 
     kind = "a least-squares fit"
-    predictor: Regression
 
     def __init__(self, f: Formulation, runs: Measurements) -> None:
         self.f = f
@@ -46,15 +101,6 @@ class LinearAnalysis(Analysis):
             doubts.append(diagnostics.SATURATED)
         self.warnings = tuple(filter(None, doubts))
 
-    def coefficients(self, scale: str) -> pd.DataFrame:
-        return coefficient_table(self.f, self.predictor, scale)
-
-    def effects(self, run: Array, direction: str) -> pd.DataFrame:
-        return component_effects(self.f, self.predictor, run, direction)
-
-    def equation(self, cells: Any) -> str:
-        return formula(self.f, self.predictor, cells)
-
     def variance_components(self) -> pd.Series:
         residual = self.rmse * self.rmse
         block = np.nan if self.runs.blocks is None else self.predictor.solution.eta * residual
@@ -66,17 +112,8 @@ class LinearAnalysis(Analysis):
     def box_cox_profile(self) -> Callable[[float], float]:
         return profile_deviance(self.f, self.predictor)
 
-    def reduced(self, by: str, level: float) -> Analysis:
-        if not self.predictor.df and by != "aicc":
-            raise ValueError(f'With as many terms as runs there is no {CRITERIA[by]}. Use "aicc".')
-        kept, steps = eliminate(self.f, self.predictor, by, level)
-        f = self.f
-        if not kept.all():
-            f = f.replace(model=np.array(f.model.terms)[kept].tolist())
-        smaller = LinearAnalysis(f, self.runs)
-        smaller.steps = steps
-        smaller.reduced_by = CRITERIA[by]
-        return smaller
+    def _step(self, by: str, matrix: Array) -> Step:
+        return LeastSquaresStep(self.runs, by, matrix)
 
     def anova(self) -> pd.DataFrame:
         table = self._working_anova.copy()
@@ -87,22 +124,17 @@ class LinearAnalysis(Analysis):
     def diagnostics(self) -> pd.DataFrame:
         fit = self.predictor.solution
         runs = self.runs
-        fitted = runs.transform.back(fit.tidy(runs.values - fit.run_residuals))
-        residual = fit.run_residuals if runs.transform == Transform() else runs.observed - fitted
-        columns = {
-            "observed": runs.observed,
-            "fitted": fitted,
-            "residual": residual,
-            "studentized": fit.studentized,
-            "leverage": fit.leverage,
-            "cooks_distance": fit.cooks_distance,
-        }
-        return pd.DataFrame(columns, runs.labels.copy())
+        working = fit.run_residuals / np.sqrt(fit.weights)
+        fitted = runs.transform.back(fit.tidy(runs.values - working))
+        residual = working if runs.transform == Transform() else runs.observed - fitted
+        return self._diagnostics(fitted, residual)
 
     def notes(self) -> Iterator[str]:
         solution = self.predictor.solution
         if not spans(self.f, self.f.model):
             yield diagnostics.NO_CONSTANT
+        if self.runs.weights is not None:
+            yield diagnostics.WEIGHTED
         if self.reduced_by:
             yield diagnostics.SELECTED
         if self.runs.blocks is not None and solution.sse and not solution.eta:
@@ -118,13 +150,10 @@ class LinearAnalysis(Analysis):
             known.append(f"RMSE {self.rmse:.4g}")
         response = runs.transform.label(runs.response)
         title = f"Fit of {response}: {self.f.model.summary()}, {len(runs.values)} runs"
+        if runs.weights is not None:
+            title += " with weights"
         if runs.blocks is not None:
             title += f" in {runs.blocks.max() + 1} blocks"
             between = self.variance_components()["block"] ** 0.5
             known.append(f"standard deviation of blocks {between:.4g}")
-        coefficients = as_text(self.coefficients("proportions"))
-        parts = [title, ", ".join(known), coefficients, as_text(self.anova())]
-        if self.steps is not None:
-            steps = as_text(self.steps.set_index("dropped").rename({"": "(none)"}))
-            parts += [f"Terms dropped by {self.reduced_by}, in turn:", steps]
-        return parts
+        return [title, ", ".join(known), *self._tables()]

@@ -55,16 +55,17 @@ def split_residual(fit: LeastSquares, groups: Array) -> tuple[Part, Part]:
     if df == residual[0]:
         return (0, 0.0), residual
     if isinstance(fit, BlockedLeastSquares):
-        scatter = within_groups_and_blocks(fit.within, groups, fit.blocks)
+        scatter = within_groups_and_blocks(fit.within, groups, fit.blocks, fit.weights)
     else:
-        scatter = within_groups(fit.residuals, groups)
+        unweighted = fit.residuals / np.sqrt(fit.weights)
+        scatter = fit.weigh(within_groups(unweighted, groups, fit.weights))
     pure = df, float(np.sum(fit.tidy(scatter) ** 2))
     return difference(residual, pure), pure
 
 
-def _nested_terms(f: Formulation) -> dict[str, Array]:
+def nested_terms(f: Formulation) -> dict[str, Array]:
     """Ever larger sets of the model's terms, each named for what it adds."""
-    q = len(f.region.names)
+    q = len(f.model.components)
     last = np.array([max((x.variable for x in t.factors), default=0) for t in f.model.columns])
     sets = {"linear blending": linear_terms(f.model), "higher terms": last < q}
     return sets | {f"terms with {name}": last <= j for j, name in enumerate(f.process, q)}
@@ -78,8 +79,8 @@ def _added_in_turn(fit: LeastSquares, sets: dict[str, Array]) -> dict[str, tuple
     before = n - 1, plain.sst
     rows = {}
     for source, terms in sets.items():
-        larger = plain.matrix[:, terms]
-        solved = plain if terms.all() else LeastSquares(larger, plain.values)
+        larger = plain.model_matrix[:, terms]
+        solved = plain if terms.all() else LeastSquares(larger, plain.responses, plain.weights)
         after = solved.df, solved.sse
         part = difference(before, after)
         if fit is plain or not part[0]:
@@ -99,7 +100,7 @@ def anova_table(f: Formulation, fit: LeastSquares, groups: Array) -> pd.DataFram
     if spans(f, f.model):
         rows |= _added_in_turn(fit, {"model": np.ones(len(f.model.terms), bool)})
         if spans(f, f.model, terms=linear_terms(f.model)):
-            rows |= _added_in_turn(fit, _nested_terms(f))
+            rows |= _added_in_turn(fit, nested_terms(f))
     residual = residual_part(fit)
     blocks = difference((plain.df, plain.sse), residual)
     lack, pure = split_residual(fit, groups)

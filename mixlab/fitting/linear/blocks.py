@@ -1,7 +1,9 @@
 """Random blocks: REML estimates of the two variances, and Kenward and Roger's (1997) inference.
 
 The runs have covariance σ²(I + ηZZᵀ), with Z the block indicators. Taking a share of its block's
-mean from each run makes them independent, so no n × n matrix is ever formed.
+mean from each run makes them independent, so no n × n matrix is ever formed. With weights, each
+run and each row of Z is first multiplied by the root of its weight, and a block's size is the sum
+of its weights.
 """
 
 from collections.abc import Callable
@@ -24,11 +26,19 @@ class TooFewBlocks(InputError):
     """The runs cannot tell the variance between blocks from that within them."""
 
 
-def block_means(values: Array, blocks: Array) -> Array:
-    """The mean of (n, ...) values in each block."""
+def block_means(values: Array, blocks: Array, weights: Array) -> Array:
+    """The weighted mean in each block, of (n, ...) values that are already times √weight."""
     sums = np.zeros((blocks.max() + 1, *values.shape[1:]))
-    np.add.at(sums, blocks, values)
-    return (sums.T / np.bincount(blocks)).T
+    np.add.at(sums, blocks, (values.T * np.sqrt(weights)).T)
+    return (sums.T / np.bincount(blocks, weights)).T
+
+
+def less_block_means(
+    values: Array, blocks: Array, weights: Array, shares: Array | float = 1
+) -> Array:
+    """The same values, each less a share of its block's mean."""
+    taken = (block_means(values, blocks, weights).T * shares).T[blocks]
+    return values - (taken.T * np.sqrt(weights)).T
 
 
 def minimum_near(function: Callable[[float], float], grid: Array) -> float:
@@ -49,9 +59,10 @@ def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple
     if not fit.sse:
         return 0.0, fit.deviance
     columns = np.c_[fit.basis, fit.residuals / fit.sse**0.5]
-    sizes = np.bincount(blocks)
-    means = block_means(columns, blocks)
-    within = (columns - means[blocks]).T @ (columns - means[blocks])
+    sizes = np.bincount(blocks, fit.weights)
+    means = block_means(columns, blocks, fit.weights)
+    deviations = less_block_means(columns, blocks, fit.weights)
+    within = deviations.T @ deviations
 
     def deviance(eta: float) -> float:
         products = within + (means.T * (sizes / (1 + eta * sizes))) @ means
@@ -59,7 +70,8 @@ def likeliest_ratio(fit: LeastSquares, blocks: Array, restricted: bool) -> tuple
         fitted = fit.df * logs[-1] + logs[:-1].sum() if restricted else len(blocks) * logs[-1]
         return float(fitted + np.log1p(eta * sizes).sum())
 
-    eta = float(np.exp(minimum_near(lambda log: deviance(np.exp(log)), _LOG_RATIOS)))
+    grid = _LOG_RATIOS - np.log(fit.weights.mean())
+    eta = float(np.exp(minimum_near(lambda log: deviance(np.exp(log)), grid)))
     if not deviance(eta) < deviance(0) - _NO_GAIN:
         eta = 0.0
     return eta, fit.deviance + deviance(eta)
@@ -73,17 +85,19 @@ class BlockedLeastSquares(LeastSquares):
     an effect of its own, and `within_df` their degrees of freedom.
     """
 
-    def __init__(self, matrix: Array, values: Array, blocks: Array) -> None:
+    def __init__(
+        self, matrix: Array, values: Array, blocks: Array, weights: Array | None = None
+    ) -> None:
         self.blocks = blocks
-        self.sizes = np.bincount(blocks)
-        self.ordinary = LeastSquares(matrix, values)
+        self.ordinary = LeastSquares(matrix, values, weights)
+        self.sizes = np.bincount(blocks, self.ordinary.weights)
         self._split_residual()
         self.eta = likeliest_ratio(self.ordinary, blocks, restricted=True)[0]
-        super().__init__(self.weigh(matrix), self.weigh(values))
+        super().__init__(matrix, values, weights)
         # In the orthonormal basis, Kenward and Roger's Φ is I. Of the two variance parameters, one
         # scales all of V and has P = Q = I. The other adds ZZᵀ, and has these P and Q.
         d = self.sizes / (1 + self.eta * self.sizes)
-        between = block_means(self.basis, blocks) * np.sqrt(self.sizes)[:, None]
+        between = block_means(self.basis, blocks, self.weights) * np.sqrt(self.sizes)[:, None]
         p = (between.T * d) @ between
         q = (between.T * d**2) @ between
         cross = d.sum() - np.trace(p)
@@ -96,8 +110,8 @@ class BlockedLeastSquares(LeastSquares):
         fit = self.ordinary
         blocks = self.blocks
         count = len(self.sizes)
-        basis = fit.basis - block_means(fit.basis, blocks)[blocks]
-        rest = fit.residuals - block_means(fit.residuals, blocks)[blocks]
+        basis = less_block_means(fit.basis, blocks, fit.weights)
+        rest = less_block_means(fit.residuals, blocks, fit.weights)
         shares, directions = np.linalg.eigh(basis.T @ basis)
         varying = basis @ directions[:, shares > _CONSTANT] / np.sqrt(shares[shares > _CONSTANT])
         self.within = fit.tidy(rest - varying @ (rest @ varying))
@@ -119,14 +133,11 @@ class BlockedLeastSquares(LeastSquares):
             )
 
     def weigh(self, by_run: Array) -> Array:
-        shares = 1 - (1 + self.eta * self.sizes) ** -0.5
-        return by_run - (block_means(by_run, self.blocks).T * shares).T[self.blocks]
+        return self._decorrelate(super().weigh(by_run))
 
-    @cached_property
-    def sst(self) -> float:
-        ones = self.weigh(np.ones(len(self.values)))
-        about_mean = self.values - ones * (ones @ self.values) / (ones @ ones)
-        return float(np.sum(self.tidy(about_mean) ** 2))
+    def _decorrelate(self, by_run: Array) -> Array:
+        shares = 1 - (1 + self.eta * self.sizes) ** -0.5
+        return less_block_means(by_run, self.blocks, self.weights, shares)
 
     @property
     def deviance(self) -> float:
@@ -134,16 +145,16 @@ class BlockedLeastSquares(LeastSquares):
 
     @cached_property
     def run_residuals(self) -> Array:
-        return self.tidy(self.weigh(self.residuals))
+        return self.tidy(self._decorrelate(self.residuals))
 
     @cached_property
     def _precision(self) -> Array:
         """The diagonal of V⁻¹."""
-        return 1 - (self.eta / (1 + self.eta * self.sizes))[self.blocks]
+        return 1 - self.weights * (self.eta / (1 + self.eta * self.sizes))[self.blocks]
 
     @cached_property
     def _model_leverage(self) -> Array:
-        return np.sum(self.weigh(self.basis) ** 2, axis=1)
+        return np.sum(self._decorrelate(self.basis) ** 2, axis=1)
 
     def covariance(self, rows: Array, others: Array) -> Array:
         return self.variance * self.whiten(rows) @ self._adjusted @ self.whiten(others).T
@@ -183,8 +194,10 @@ class BlockedLeastSquares(LeastSquares):
         return Test.of(scale * ratio(wald / size, self.variance), size, df)
 
 
-def solve(matrix: Array, values: Array, blocks: Array | None) -> LeastSquares:
+def solve(
+    matrix: Array, values: Array, blocks: Array | None, weights: Array | None = None
+) -> LeastSquares:
     """Fit by least squares, with random block effects if there are blocks."""
     if blocks is None:
-        return LeastSquares(matrix, values)
-    return BlockedLeastSquares(matrix, values, blocks)
+        return LeastSquares(matrix, values, weights)
+    return BlockedLeastSquares(matrix, values, blocks, weights)

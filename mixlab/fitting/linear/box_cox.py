@@ -42,7 +42,7 @@ def profile_deviance(f: Formulation, fit: Regression) -> Callable[[float], float
     def deviance(power: float) -> float:
         # The working scale has a geometric mean of 1, so the Jacobian of every power is 1.
         scale = BoxCox(power).centred_on(runs.observed)
-        plain = LeastSquares(matrix, scale.forward(runs.observed))
+        plain = LeastSquares(matrix, scale.forward(runs.observed), runs.weights)
         if runs.blocks is None:
             return plain.deviance
         return likeliest_ratio(plain, runs.blocks, restricted=False)[1]

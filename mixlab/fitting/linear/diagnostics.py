@@ -28,6 +28,7 @@ NO_BLOCK_VARIANCE = (
     "The blocks differ no more than single runs do, so their variance is estimated as 0. The tests "
     "still allow for it being larger."
 )
+WEIGHTED = "The RMSE, and the interval for a new run, are those of a run whose weight is 1."
 SELECTED = (
     "The terms were chosen on these same runs, so the p-values are optimistic and the intervals "
     "too narrow. Confirm the model with new runs."
@@ -62,10 +63,7 @@ def error_notes(regression: Regression, anova: pd.DataFrame) -> Iterator[str]:
     elif not fit.sse:
         yield "The model matches every run exactly, so there is no error to test against."
     else:
-        # Bonferroni: among n honest residuals, the largest is expected to be large.
-        odd = 2 * stdtr(fit.df - 1, -np.abs(fit.studentized)) < _LEVEL / len(labels)
-        if odd.any():
-            yield f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip."
+        yield from outlier_notes(regression)
         yield from _lack_of_fit_notes(regression, anova)
         unchecked = fit.leverage == 1
         if unchecked.any():
@@ -78,6 +76,21 @@ def error_notes(regression: Regression, anova: pd.DataFrame) -> Iterator[str]:
                 "Predicted R² is well below adjusted R²: the model follows these runs better than "
                 "it predicts new ones. Fewer terms or more runs may help."
             )
+    yield from model_notes(anova)
+
+
+def outlier_notes(regression: Regression) -> Iterator[str]:
+    """Name the runs whose residuals are too large to be chance."""
+    fit = regression.solution
+    labels = regression.runs.labels
+    # Bonferroni: among n honest residuals, the largest is expected to be large.
+    odd = 2 * stdtr(fit.df - 1, -np.abs(fit.studentized)) < _LEVEL / len(labels)
+    if odd.any():
+        yield f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip."
+
+
+def model_notes(anova: pd.DataFrame) -> Iterator[str]:
+    """Say if the model as a whole is not significant."""
     if anova["p_value"].get("model", 0) > _LEVEL:
         yield "The model explains no more than chance could, so its best blend means little."
 

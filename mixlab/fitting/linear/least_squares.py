@@ -33,6 +33,9 @@ class LeastSquares:
     XᵀX for concrete is too badly conditioned to invert in doubles. Q, the `basis`, is orthonormal,
     so the fit loses nothing, and R converts its coefficients, the `effects`, back to the terms.
 
+    With `weights`, a run's variance is `variance` / weight. `matrix`, `values` and `residuals` are
+    then those of the runs as `weigh` scales them, and `model_matrix` and `responses` are as given.
+
     >>> line = LeastSquares(np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 3, 5]))
     >>> line.coefficients.round(9).tolist(), line.df
     ([1.0, 2.0], 1)
@@ -40,19 +43,22 @@ class LeastSquares:
 
     eta = 0.0  # the variance between blocks over that within them
 
-    def __init__(self, matrix: Array, values: Array) -> None:
+    def __init__(self, matrix: Array, values: Array, weights: Array | None = None) -> None:
         with settings_kept():
             from statsmodels.regression.linear_model import OLS
 
-        self.matrix = matrix
-        self.values = values
-        self.df = len(values) - matrix.shape[1]
-        self.basis, self.triangle = np.linalg.qr(matrix)
-        ols = OLS(values, self.basis, hasconst=False).fit()
+        self.model_matrix = matrix
+        self.responses = values
+        self.weights = np.ones(len(values)) if weights is None else weights
+        self.matrix = self.weigh(matrix)
+        self.values = self.weigh(values)
+        self.df: float = len(values) - matrix.shape[1]
+        self.basis, self.triangle = np.linalg.qr(self.matrix)
+        ols = OLS(self.values, self.basis, hasconst=False).fit()
         self.effects = ols.params
-        self._rounding = _ROUNDING * np.abs(values).max()
+        self._rounding = _ROUNDING * min(np.abs(values).max(), np.abs(self.values).max())
         estimates = solve_triangular(self.triangle, self.effects)
-        matters = np.abs(estimates) * np.abs(matrix).max(axis=0) > self._rounding
+        matters = np.abs(estimates) * np.abs(self.matrix).max(axis=0) > self._rounding
         self.coefficients = np.where(matters, estimates, 0.0)
         self.residuals = self.tidy(ols.resid)
         self.sse = float(self.residuals @ self.residuals)
@@ -61,8 +67,8 @@ class LeastSquares:
         self.r2_adj = 1 - ratio(self.variance * (len(values) - 1), self.sst)
 
     def weigh(self, by_run: Array) -> Array:
-        """(n, ...) figures, as they are for runs that have been made independent."""
-        return by_run
+        """(n, ...) figures, as they are for runs made independent and equally precise."""
+        return (by_run.T * np.sqrt(self.weights)).T
 
     def tidy(self, responses: Array) -> Array:
         """Figures on the response's scale, with 0 in place of -0 and 1e-17."""
@@ -71,20 +77,25 @@ class LeastSquares:
     @cached_property
     def sst(self) -> float:
         # statsmodels would guess whether to centre, and guesses wrong when rows sum to 0.9999.
-        return float(np.sum(self.tidy(self.values - self.values.mean()) ** 2))
+        ones = self.weigh(np.ones(len(self.values)))
+        about_mean = self.values - ones * (ones @ self.values) / (ones @ ones)
+        return float(np.sum(self.tidy(about_mean) ** 2))
 
     @property
     def deviance(self) -> float:
         """-2 log likelihood at its maximum. An exact fit counts as leaving rounding error."""
         n = len(self.values)
         variance = max(self.sse / n, self._rounding**2, TINY)
-        return float(n * np.log(2 * np.pi * np.e * variance))
+        return float(n * np.log(2 * np.pi * np.e * variance) - np.log(self.weights).sum())
 
     # Each run's influence. statsmodels would refit once for each run, and knows no blocks.
 
     @cached_property
     def run_residuals(self) -> Array:
-        """Each response less the prediction, and less the predicted effect of its block."""
+        """Each response less the prediction, and less the predicted effect of its block.
+
+        Each is multiplied by the root of its weight.
+        """
         return self.residuals
 
     @cached_property
@@ -149,6 +160,7 @@ class LeastSquares:
         """The standard error of each of `rows @ coefficients`, and its degrees of freedom.
 
         With `new_runs`, the error is that of the mean of so many more runs, made in a new block.
+        Each has a weight of 1.
         """
         noise = 1 / new_runs if new_runs else 0
         variance = self.variance * (self.relative_variance(rows) + noise)

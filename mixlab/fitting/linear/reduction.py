@@ -1,6 +1,8 @@
 """Drop the terms that a model does not need, one at a time: backward elimination."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,13 +11,24 @@ from mixlab.common.typing import Array
 from mixlab.fitting.linear.aliasing import constant_coefficients, spans
 from mixlab.fitting.linear.anova import linear_terms
 from mixlab.fitting.linear.blocks import solve
-from mixlab.fitting.linear.least_squares import TINY, LeastSquares
+from mixlab.fitting.linear.least_squares import TINY
 from mixlab.fitting.linear.regression import Regression
+from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.transforms import BoxCox
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.terms import UNCODED, Factor, Term
 
 CRITERIA = {"aicc": "AICc", "bic": "BIC", "p": "p-value"}
+
+
+class Step(Protocol):
+    """The fit of one model on the way, as some kind of fit judges it."""
+
+    def score(self, by: str) -> float:
+        """Its "aicc" or its "bic"."""
+
+    def weakest(self, places: list[Array]) -> tuple[int, float]:
+        """Which group of its columns would be missed least, and that group's p-value."""
 
 
 def _divides(parent: Term, child: Term) -> bool:
@@ -42,14 +55,17 @@ def _parents(terms: list[Term], q: int) -> Array:
     return needed
 
 
-def _criterion(by: str, deviance: float, parameters: int, n: int) -> float:
+def criterion(by: str, deviance: float, parameters: int, n: float) -> float:
+    """BIC, or else AICc, from -2 log likelihood."""
     if by == "bic":
         return deviance + parameters * np.log(n)
     spare = n - parameters - 1
     return deviance + 2 * parameters * n / spare if spare > 0 else np.inf
 
 
-def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[Array, pd.DataFrame]:
+def eliminate(
+    f: Formulation, fit: Regression, by: str, level: float, fit_columns: Callable[[Array], Step]
+) -> tuple[Array, pd.DataFrame]:
     """Which of the model's columns to keep, and the steps that led there.
 
     By p-value, it stops when every term that could go is significant. By a criterion, it goes on
@@ -58,7 +74,6 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
     """
     model = fit.model
     runs = fit.runs
-    n = len(runs.values)
     columns = defaultdict(list)
     for i, column in enumerate(model.columns):
         columns[column.without_levels()].append(i)
@@ -71,7 +86,6 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
         staying = staying | (constant_coefficients(f, model) != 0)
     fixed = np.array([staying[group].any() for group in groups])
     matrix = model.matrix(runs.coded)
-    variances = 1 if runs.blocks is None else 2
     present = np.ones(len(terms), bool)
     kept = np.ones(len(model.terms), bool)
     path = []
@@ -79,17 +93,16 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
     dropped = ""
     p_value = np.nan
     while True:
-        solution = solve(matrix[:, kept], runs.values, runs.blocks)
+        step = fit_columns(matrix[:, kept])
         size = int(kept.sum())
-        deviance = solution.deviance + 2 * n * runs.transform.log_stretch  # on the fitted scale
-        scores = {name: _criterion(name, deviance, size + variances, n) for name in ("aicc", "bic")}
+        scores = {name: step.score(name) for name in ("aicc", "bic")}
         path.append(kept.copy())
         steps.append({"dropped": dropped, "p_value": p_value, "terms": size, **scores})
         free = np.flatnonzero(present & ~fixed & ~needed[:, present].any(axis=1))
         if not len(free) or present.sum() == 1:
             break
         places = [np.cumsum(kept)[groups[i]] - 1 for i in free]
-        weakest, p_value = _weakest(solution, places, by, variances)
+        weakest, p_value = step.weakest(places)
         if by == "p" and p_value <= level:
             break
         leaving = free[weakest]
@@ -101,21 +114,35 @@ def eliminate(f: Formulation, fit: Regression, by: str, level: float) -> tuple[A
     return path[last], table[: last + 1]
 
 
-def _weakest(fit: LeastSquares, places: list[Array], by: str, variances: int) -> tuple[int, float]:
-    """Which group of columns would be missed least, and its p-value. The variance ratio is held."""
-    n, p = fit.matrix.shape
-    units = fit.whiten(np.eye(p))
-    directions = [np.linalg.qr(units[place].T)[0] for place in places]
-    rises = np.array([np.sum(fit.tidy(fit.effects @ d) ** 2) for d in directions])
-    if by == "p" and fit.sse:
-        costs = [-fit.test(d).p_value for d in directions]
-    else:
-        deviances = n * np.log(fit.sse + rises + TINY)
-        sizes = [p - len(place) + variances for place in places]
-        costs = [_criterion(by, *pair, n) for pair in zip(deviances, sizes, strict=True)]
-    weakest = int(np.lexsort(np.array([rises, costs]))[0])
-    if fit.sse:
-        return weakest, fit.test(directions[weakest]).p_value
-    if not fit.df:
-        return weakest, np.nan
-    return weakest, 0.0 if rises[weakest] else 1.0  # an exact fit needs a term or does not
+class LeastSquaresStep:
+    """One model on the way, by least squares. The ratio of its variances is held in `weakest`."""
+
+    def __init__(self, runs: Measurements, by: str, matrix: Array) -> None:
+        self.by = by
+        self.fit = solve(matrix, runs.values, runs.blocks, runs.weights)
+        self.variances = 1 if runs.blocks is None else 2
+        to_fitted_scale = 2 * len(matrix) * runs.transform.log_stretch
+        self.deviance = self.fit.deviance + to_fitted_scale
+
+    def score(self, by: str) -> float:
+        n, p = self.fit.matrix.shape
+        return criterion(by, self.deviance, p + self.variances, n)
+
+    def weakest(self, places: list[Array]) -> tuple[int, float]:
+        fit = self.fit
+        n, p = fit.matrix.shape
+        units = fit.whiten(np.eye(p))
+        directions = [np.linalg.qr(units[place].T)[0] for place in places]
+        rises = np.array([np.sum(fit.tidy(fit.effects @ d) ** 2) for d in directions])
+        if self.by == "p" and fit.sse:
+            costs = [-fit.test(d).p_value for d in directions]
+        else:
+            deviances = n * np.log(fit.sse + rises + TINY)
+            sizes = [p - len(place) + self.variances for place in places]
+            costs = [criterion(self.by, *pair, n) for pair in zip(deviances, sizes, strict=True)]
+        weakest = int(np.lexsort(np.array([rises, costs]))[0])
+        if fit.sse:
+            return weakest, fit.test(directions[weakest]).p_value
+        if not fit.df:
+            return weakest, np.nan
+        return weakest, 0.0 if rises[weakest] else 1.0  # an exact fit needs a term or does not

@@ -53,16 +53,7 @@ class Regression(Predictor):
 
     def rows(self, x: Array) -> Array:
         """The model matrix of (n, q + m) runs."""
-        model = self.model
-        unset = np.asarray(np.isnan(x).any(axis=0))
-        if not unset.any():
-            return model.matrix(x)
-        rows = model.factor_matrix(np.nan_to_num(x), np.flatnonzero(~unset))
-        for j, variable in enumerate(model.process, len(unset) - len(model.process)):
-            if unset[j]:
-                settings, weights = variable.averaging_rule(model.degree_in([j]))
-                rows *= weights @ model.factor_matrix(np.outer(settings, np.ones(len(unset))), [j])
-        return rows
+        return self.model.averaged_matrix(x)
 
     def _in_chunks(self, x: Array) -> Iterator[Array]:
         """The model matrix of (..., q + m) runs, some rows at a time."""
@@ -84,27 +75,38 @@ class Regression(Predictor):
     def covariance(self, x: Array, others: Array) -> Array:
         return self.solution.covariance(self.rows(x), self.rows(others))
 
+    def residuals(self) -> Array:
+        return super().residuals() * np.sqrt(self.solution.weights)
+
     def remoteness(self, x: Array) -> float:
         """From the runs alone, so that it is known even where the error is not."""
         variances = self.solution.relative_variance(self.rows(np.r_[[x], self.runs.coded]))
         return float(np.sqrt(variances[0] / variances[1:].max()))
 
 
-def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
-    """Fit the model to the runs, or say why they cannot estimate it."""
+def checked_matrix(f: Formulation, model: Model, runs: Measurements) -> Array:
+    """The runs' model matrix, or an error that says why they cannot estimate the model."""
     cells = len(runs.values) * len(model.terms)
     whole_number(cells, "The number of runs times the number of terms", most=MAX_CELLS)
     require_divisors(f, model, runs.coded, runs.labels)
-    if runs.transform.shift and not spans(f, model):
-        runs = _on_fitted_scale(runs)
     matrix = model.matrix(runs.coded)
     require_estimable(model, matrix, runs)
-    solution = solve(matrix, runs.values, runs.blocks)
-    aliasing = hidden_aliasing(f, model, runs, getattr(solution, "ordinary", solution))
+    return matrix
+
+
+def regress(f: Formulation, model: Model, runs: Measurements) -> Regression:
+    """Fit the model to the runs, or say why they cannot estimate it."""
+    matrix = checked_matrix(f, model, runs)
+    if runs.transform.shift and not spans(f, model):
+        runs = _on_fitted_scale(runs)
+    solution = solve(matrix, runs.values, runs.blocks, runs.weights)
+    is_plain = runs.blocks is None and runs.weights is None
+    plain = solution if is_plain else LeastSquares(matrix, runs.values)
+    aliasing = hidden_aliasing(f, model, runs, plain)
     if runs.as_printed is not None:
         # Books and other programs leave 0.3333 as it stands. Agree with them to the last digit,
         # unless that bends the surface: in a narrow region, or with a response far from zero.
-        printed = solve(model.matrix(runs.as_printed), runs.values, runs.blocks)
+        printed = solve(model.matrix(runs.as_printed), runs.values, runs.blocks, runs.weights)
         change = np.abs(matrix @ (printed.coefficients - solution.coefficients)).max()
         if change < _IMMATERIAL * runs.values.std():
             solution = printed

@@ -1,0 +1,154 @@
+"""Coefficients of greatest likelihood, or Firth's (1993) where those would be infinite."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mixlab.common.libraries import library_silenced, settings_kept
+from mixlab.common.typing import Array
+from mixlab.fitting.families import Family
+from mixlab.fitting.linear.least_squares import TINY, LeastSquares, ratio
+
+_LEVEL = 0.05  # at which Pearson's χ² shows overdispersion
+_NULL = 1e-9  # a direction that moves some runs by a smaller share does not move them
+_MOST_STEPS = 1000  # Firth's iteration converges linearly, and usually within a hundred
+_CONVERGED = 1e-9  # the largest change on the link scale that still counts as none
+_LONGEST_STEP = 5  # on the link scale; the quadratic approximation means nothing further off
+_ROUNDING = 1e-12  # the share of a deviance by which rounding can raise it
+
+
+class Likelihood(LeastSquares):
+    """A model's fit, seen as the weighted least-squares problem in which its iteration ends.
+
+    That gives the errors and leverages. `residuals` are Pearson's, and `variance` is the
+    dispersion: 1 on infinite `df`, unless the runs scatter significantly more than that.
+    """
+
+    def __init__(self, family: Family, matrix: Array, means: Array, sizes: Array) -> None:
+        self.family = family
+        self.means = means
+        self.sizes = sizes
+        self._distribution = family.in_statsmodels()
+        self._span = np.linalg.qr(matrix)[0]  # as for least squares, this keeps every digit
+        self.separated = is_separated(self._span, means, family.ceiling)
+        self.location = self._estimate(self._span)
+        self.fitted = family.link.back(self.location)
+        super().__init__(matrix, self.location, self._information(self.location))
+        self.residuals = sizes * self.tidy(means - self.fitted) / np.sqrt(self.weights)
+        self.sse = float(self.residuals @ self.residuals)  # Pearson's χ²
+        self.residual_df = len(means) - matrix.shape[1]
+        self.lack_of_fit_p = np.nan
+        if self.residual_df and family.shows_dispersion(sizes):
+            self.lack_of_fit_p = float(chdtrc(self.residual_df, self.sse))
+        self.overdispersed = self.lack_of_fit_p < _LEVEL
+        self.variance = self.sse / self.residual_df if self.overdispersed else 1.0
+        self.df = self.residual_df if self.overdispersed else np.inf
+        self.residual_deviance = self._deviance_at(self.location)
+        overall = np.full(len(means), np.average(means, weights=sizes))
+        null_deviance = self._deviance_of(overall) if np.ptp(means) else 0
+        self.r2 = 1 - ratio(self.residual_deviance, null_deviance)
+        self.r2_adj = np.nan
+
+    @property
+    def deviance(self) -> float:
+        """-2 log likelihood at the estimates, for a dispersion of 1."""
+        return -2 * float(self._distribution.loglike(self.means, self.fitted, self.sizes))
+
+    @property
+    def studentized(self) -> Array:
+        """Each run's deviance residual over its standard error."""
+        residuals = self._distribution.resid_dev(self.means, self.fitted, self.sizes)
+        left = np.where(self.leverage < 1, 1 - self.leverage, np.nan)
+        return residuals / np.sqrt(self.variance * left)
+
+    def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
+        """As for least squares, but new runs add nothing: they have the same chance or rate."""
+        return super().inference(rows)
+
+    def rise_in_deviance(self, smaller: Array) -> float:
+        """The likelihood-ratio statistic against a model matrix whose span lies within this one's.
+
+        Under separation both fits carry this model's penalty, as in Heinze and Schemper (2002).
+        """
+        if smaller.shape[1] == self._span.shape[1]:
+            return 0.0
+        location = self._estimate(np.linalg.qr(smaller)[0])
+        criterion = self._penalised_deviance if self.separated else self._deviance_at
+        return max(criterion(location) - criterion(self.location), 0.0)
+
+    def _estimate(self, basis: Array) -> Array:
+        """Each run's fitted value on the link scale, within the span of orthonormal columns."""
+        if self.separated:
+            return self._firth(basis)
+        with settings_kept():
+            from statsmodels.genmod.generalized_linear_model import GLM
+
+        # It takes a fit through every run for separation, and divides by that fit's 0 df.
+        with library_silenced("statsmodels"), np.errstate(all="ignore"):
+            model = GLM(
+                self.means, basis, self._distribution, var_weights=self.sizes, hasconst=False
+            )
+            return basis @ model.fit(tol=_CONVERGED).params
+
+    def _firth(self, basis: Array) -> Array:
+        """Minimise the penalised deviance by Fisher scoring, halving any step that overshoots."""
+        link = self.family.link
+        overall = (self.sizes @ self.means + 0.5) / (self.sizes.sum() + 1)
+        location = basis @ (basis.sum(axis=0) * link.forward(overall))
+        least = self._penalised_deviance(location)
+        for _ in range(_MOST_STEPS):
+            fitted = link.back(location)
+            weights = self._information(location)
+            leverage = np.sum(np.linalg.qr(self._span * np.sqrt(weights)[:, None])[0] ** 2, axis=1)
+            # U* = Xᵀ(m (y − μ) + h V′(μ) / 2): each run gains h trials, and half of them succeed.
+            adjustment = leverage * self._distribution.variance.deriv(fitted) / 2
+            score = basis.T @ (self.sizes * (self.means - fitted) + adjustment)
+            information = (basis.T * weights * (1 + leverage / self.sizes)) @ basis
+            step = basis @ np.linalg.solve(information, score)
+            longest = np.abs(step).max()
+            if longest < _CONVERGED:
+                break
+            step *= min(1, _LONGEST_STEP / longest)
+            allowed = least + _ROUNDING * (1 + abs(least))
+            least = self._penalised_deviance(location + step)
+            while least > allowed:
+                step /= 2
+                least = self._penalised_deviance(location + step)
+            location = location + step
+        return location
+
+    def _information(self, location: Array) -> Array:
+        """Each run's weight: the inverse of its variance on the link scale."""
+        return np.maximum(self.sizes * self.family.link.slope(location), TINY)
+
+    def _deviance_of(self, fitted: Array) -> float:
+        return max(float(self._distribution.deviance(self.means, fitted, self.sizes)), 0.0)
+
+    def _deviance_at(self, location: Array) -> float:
+        return self._deviance_of(self.family.link.back(location))
+
+    def _penalised_deviance(self, location: Array) -> float:
+        """The deviance less log |XᵀWX|, which is Jeffreys' prior."""
+        information = (self._span.T * self._information(location)) @ self._span
+        return self._deviance_at(location) - float(np.linalg.slogdet(information)[1])
+
+
+def is_separated(basis: Array, means: Array, ceiling: float) -> bool:
+    """Whether the likelihood grows without end, so that it has no maximum.
+
+    It does if some surface of the model is at most 0 at the runs with no success, at least 0 at
+    those with no failure, and 0 at all others, without being 0 everywhere. That is a linear
+    program.
+    """
+    from scipy.linalg import null_space
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    signs = np.select([means == 0, means == ceiling], [-1, 1])
+    inner = np.linalg.qr(basis[signs == 0], mode="r")  # the same null space, in fewer rows
+    directions = null_space(inner, rcond=_NULL)
+    if not directions.size:
+        return False
+    margins = (signs[:, None] * basis @ directions)[signs != 0]
+    within = LinearConstraint(margins, 0, 1)
+    result = milp(-margins.sum(axis=0), constraints=within, bounds=Bounds(-np.inf, np.inf))
+    # Such a surface can be scaled until one margin is 1. Without one, the greatest sum is 0.
+    return bool(not result.success or -result.fun > 0.5)
