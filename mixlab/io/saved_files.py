@@ -16,11 +16,9 @@ from mixlab.design.front import Front
 from mixlab.geometry.region import Region
 from mixlab.geometry.text.parsing import in_first_syntax
 from mixlab.io.disk import FilePath, Source, as_path, check_size, read_bytes, write_atomically
+from mixlab.io.format_versions import FORMAT_VERSION, version_for
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.tolerance import Tolerance
-
-# Raise this for any change that an older release would misread, and keep reading the old form.
-FORMAT_VERSION = 2
+from mixlab.problem.tolerance import Accuracy, Tolerance
 
 Saved = Formulation | Design | Front
 Record = dict[str, Any]
@@ -39,6 +37,11 @@ def save(item: Saved, path: FilePath) -> None:
     path : str or path
         The file to write. An earlier save under that name is replaced in one step. Any other file
         is left alone, unless its name ends in .json.
+
+    Notes
+    -----
+    The file has format version 2, which the last release opens too, unless it holds something that
+    only version 3 can: properties, or the newer kinds of tolerance, term or wording.
 
     Examples
     --------
@@ -123,15 +126,15 @@ def to_json(item: Saved) -> str:
             f"save takes a Formulation, Design or Front and then a path, not a "
             f"{type(item).__name__}. Wrap your own runs in Design(f, runs)."
         )
-    record = {"format": "mixlab", "version": FORMAT_VERSION, "kind": kind}
-    record |= {"formulation": _formulation_record(f), **rest}
+    version = version_for(f)
+    record = {"format": "mixlab", "version": version, "kind": kind}
+    record |= {"formulation": _formulation_record(f, version), **rest}
     text = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False)
     return _LIST_OF_NUMBERS.sub(lambda m: f"[{' '.join(m[0][1:-1].split())}]", text) + "\n"
 
 
-def _formulation_record(f: Formulation) -> Record:
+def _formulation_record(f: Formulation, version: int) -> Record:
     region = f.region
-    tolerance = f.tolerance
     # A list, since tools that rewrite JSON may sort an object's keys.
     components = [
         {"name": name, "lower": lower, "upper": upper}
@@ -141,21 +144,32 @@ def _formulation_record(f: Formulation) -> Record:
         {"name": name, "levels" if isinstance(spec, list) else "range": spec}
         for name, spec in f.process.items()
     ]
-    return {
+    record = {
         "components": components,
         "constraints": region.constraints,
         "total": region.total,
         "model": f.model.spec,
         "process": process,
         "process_model": f.process_model,
-        "tolerance": tolerance
-        and {
-            "amounts": dict(tolerance.amounts),
-            "relative": tolerance.relative,
-            "repair": tolerance.repair,
-        },
+        "tolerance": f.tolerance and _tolerance_record(f.tolerance, version),
         "step": f.step and dict(f.step),
     }
+    if version >= 3:
+        record["properties"] = _table_record(region.properties) if region.property_table else None
+        record["model_in"] = f.model_in
+    return record
+
+
+def _tolerance_record(tolerance: Tolerance, version: int) -> Record:
+    amounts = {
+        name: vars(amount) if isinstance(amount, Accuracy) else amount
+        for name, amount in tolerance.amounts.items()
+    }
+    record = {"amounts": amounts, "relative": tolerance.relative, "repair": tolerance.repair}
+    if version >= 3:
+        record["carries"] = [carry._asdict() for carry in tolerance.carry_list]
+        record["dose_zeros"] = tolerance.dose_zeros
+    return record
 
 
 def exact_settings(design: Design) -> list[list[Any]]:
@@ -272,13 +286,10 @@ def _rebuild_formulation(record: Record, version: int) -> Formulation:
     constraints = _field(record, "constraints", list)
     if version == 1:
         constraints = [in_first_syntax(text, list(bounds)) for text in constraints]
-    region = Region(bounds, constraints, _number(record, "total"))
-    tolerance = None
+    properties = _rebuild_properties(record, list(bounds)) if version >= 3 else None
+    region = Region(bounds, constraints, _number(record, "total"), properties=properties)
     part = _field(record, "tolerance", dict, optional=True)
-    if part:
-        amounts = _field(part, "amounts", dict)
-        relative = _field(part, "relative", bool)
-        tolerance = Tolerance(amounts, relative, _field(part, "repair", str))
+    tolerance = _rebuild_tolerance(part, version) if part else None
     model: Any = _field(record, "model", object)
     step = _field(record, "step", dict, optional=True)
     if version == 1:
@@ -288,7 +299,57 @@ def _rebuild_formulation(record: Record, version: int) -> Formulation:
     if len(process) < len(variables):
         raise ValueError("two process variables have one name.")
     process_model = _field(record, "process_model", str)
-    return Formulation(region, model, tolerance, step, process=process, process_model=process_model)
+    model_in = _field(record, "model_in", list, optional=True) if version >= 3 else None
+    return Formulation(
+        region,
+        model,
+        tolerance,
+        step,
+        process=process,
+        process_model=process_model,
+        model_in=model_in,
+    )
+
+
+def _rebuild_properties(record: Record, components: list[str]) -> pd.DataFrame | None:
+    part = _field(record, "properties", dict, optional=True)
+    if part is None:
+        return None
+    table = _rebuild_table(part)
+    if len(table) != len(components):
+        raise ValueError(f"each of the {len(components)} components needs a row of properties.")
+    return table.set_axis(components)
+
+
+def _rebuild_tolerance(record: Record, version: int) -> Tolerance:
+    amounts = _field(record, "amounts", dict)
+    relative = _field(record, "relative", bool)
+    repair = _field(record, "repair", str)
+    if version < 3:
+        return Tolerance(amounts, relative, repair)
+    amounts = {
+        name: _rebuild_accuracy(amount) if isinstance(amount, dict) else amount
+        for name, amount in amounts.items()
+    }
+    carries: dict[str, dict[str, tuple[float, float]]] = {}
+    for carry in _field(record, "carries", list):
+        shares = carries.setdefault(_field(carry, "carrier", str), {})
+        carried = _field(carry, "carried", str)
+        if carried in shares:
+            raise ValueError(f"one component carries {carried!r} twice.")
+        shares[carried] = (_number(carry, "low"), _number(carry, "high"))
+    dose_zeros = _field(record, "dose_zeros", bool)
+    return Tolerance(amounts, relative, repair, carries=carries, dose_zeros=dose_zeros)
+
+
+def _rebuild_accuracy(record: Record) -> Accuracy:
+    return Accuracy(
+        _number(record, "absolute"),
+        _number(record, "relative"),
+        distribution=_field(record, "distribution", str),
+        bias=_number(record, "bias"),
+        shared=_field(record, "shared", bool),
+    )
 
 
 def _range_or_levels(record: Record) -> Any:

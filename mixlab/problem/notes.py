@@ -36,9 +36,13 @@ def tolerance_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
     for j in np.flatnonzero(span):
         name = region.names[j]
         limits = f"({lower[j]:.6g} to {upper[j]:.6g})"
+        accuracy = tolerance.accuracy_of(name)
+        size = f"±{errors[j]:.6g},"
+        if accuracy.bias or accuracy.reach > 1:
+            size = f"{accuracy}, allows an error of {errors[j]:.6g}, which"
         if errors[j] >= _LARGE_TOLERANCE * span[j] * (1 - 1e-9):
             yield (
-                f"The tolerance of {name}, ±{errors[j]:.6g}, is {errors[j] / span[j]:.0%} of its "
+                f"The tolerance of {name}, {size} is {errors[j] / span[j]:.0%} of its "
                 f"range {limits}: dosing error will blur its effect."
             )
         elif passed_on[j]:
@@ -47,6 +51,25 @@ def tolerance_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
                 f"errors can move {name} by ±{passed_on[j]:.2g}, much for its range {limits}. "
                 f"{_CURE}"
             )
+    yield from _carry_notes(region, tolerance)
+
+
+def _carry_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
+    bounds = region.implied_bounds
+    for carry in tolerance.carry_list:
+        lower, upper = bounds.loc[carry.carried]
+        most = max(abs(carry.low), abs(carry.high)) * bounds["upper"][carry.carrier]
+        if not most or most < _LARGE_TOLERANCE * (upper - lower):
+            continue
+        note = (
+            f"What {carry.carrier} carries can move {carry.carried} by {most:.3g}, much for its "
+            f"range ({lower:.6g} to {upper:.6g})."
+        )
+        if carry.low > 0:
+            note += " If the plant corrects for the mean, give limits around 0."
+        if tolerance.repair != "rescale":
+            note += f" {_CURE}"
+        yield note
 
 
 def swamped_components(region: Region, tolerance: Tolerance | None) -> list[str]:

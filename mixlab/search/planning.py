@@ -46,7 +46,8 @@ def efficiency_by_runs(
         A row for each size. `d_eff` is per run, so it levels off, and `of_ceiling` is its share of
         the most that any design can have. `mean_variance`, the mean prediction variance in units
         of the error variance, keeps falling. `lack_of_fit_df` and `pure_error_df` are the degrees
-        of freedom left for checking the model, within the blocks if there are any.
+        of freedom left for checking the model, within the blocks if there are any. To turn a
+        margin into a number of runs, use `runs_needed`.
 
     Examples
     --------

@@ -108,7 +108,7 @@ def test_blocks_are_passed_on_in_a_warning(rows, told):
         ("time,5,,,", "A10.*lower and an upper limit"),
         ("time,9,5,,", "A10.*from low to high"),
         ("time,5; 1O,,,", "'1O' is text"),
-        ("time,5,9,3%,", "D10.*in the unit of 'time'"),
+        ("time,5,9,3% of total,", "D10.*in the unit of the row"),
         ("oven,5,9,,", "another process variable"),
         ("oil,5,9,,", "already names a component"),
         ("oil + fly ahs,5,9,,", "Did you mean 'fly ash'"),

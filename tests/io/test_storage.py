@@ -142,7 +142,7 @@ TEXT = (DATA / "design_v1.json").read_text("utf-8")
         ("a,b\n1,2", "not written by ml.save"),
         ("[" * 100_000, "not written by ml.save"),
         ('{"version": 1}', "not written by ml.save"),
-        (TEXT.replace('"version": 1', '"version": 3'), "version 3, from a newer mixlab"),
+        (TEXT.replace('"version": 1', '"version": 4'), "version 4, from a newer mixlab"),
         (TEXT.replace('"roles"', '"role"'), "'roles' is missing"),
         (TEXT.replace("[60.0, 30.0,", "[66.0, 30.0,"), "row 2 sums to 106"),
         (TEXT.replace("true", '"no"', 1), "'relative' should be a bool"),
@@ -154,7 +154,7 @@ def test_damage_is_named(text, message):
         ml.load(io.StringIO(text))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_no_damaged_field_escapes_as_another_error(version):
     record = json.loads((DATA / f"front_v{version}.json").read_bytes())
     places, pending = [], [record]
@@ -205,3 +205,94 @@ def test_constraints_saved_today_come_back_as_they_are(tmp_path, text):
     f = ml.Formulation(ml.Region(dict.fromkeys("ABE", (0, 1)), [text]), "linear")
     ml.save(f, tmp_path / "f.json")
     assert ml.load(tmp_path / "f.json").region.constraints == (text,)
+
+
+OXIDES = {
+    "résine": {"SiO2": 60, "CaO": 5, "price": 1.9},
+    "fly ash": {"SiO2": 45, "CaO": 20, "price": 0.1},
+    "=A1": {"SiO2": 0, "CaO": 56, "price": 0.8},
+}
+PLANT = ml.Tolerance(
+    {
+        "résine": "1%",
+        "fly ash": ml.Accuracy(1.5, 0.01, distribution="normal", bias=-0.25, shared=True),
+        "oven": 2,
+    },
+    repair="rescale",
+    carries={"fly ash": {"=A1": (0.02, 0.06)}},
+    dose_zeros=False,
+)
+FROM_MINERALS = ml.Formulation(
+    REGION.replace(constraints=["résine : `fly ash` <= 2:1", "price <= 1.5"], properties=OXIDES),
+    ["SiO2", "CaO", "log(oven)"],
+    PLANT,
+    process={"oven": (150, 200)},
+    model_in=["SiO2", "CaO"],
+)
+FIRED = ml.Design(FROM_MINERALS, RUNS.drop(columns=["speed", "lot"]), variance_ratio=0.5)
+ITEMS_3 = {
+    "formulation": FROM_MINERALS,
+    "design": FIRED,
+    "front": ml.Front([FIRED], {"d_eff": [2.5], "r_d10": [2.25]}, settings={"seed": 7}),
+}
+
+
+@pytest.mark.parametrize("kind", ITEMS_3)
+def test_version_3_keeps_properties_and_a_plants_tolerances(tmp_path, kind):
+    stored = json.loads((DATA / f"{kind}_v3.json").read_bytes())
+    assert_same(ml.load(DATA / f"{kind}_v3.json"), ITEMS_3[kind])
+    assert_same(ml.load(io.StringIO(json.dumps(stored, sort_keys=True))), ITEMS_3[kind])
+    ml.save(ITEMS_3[kind], tmp_path / "a.json")
+    assert_same(ml.load(tmp_path / "a.json"), ITEMS_3[kind])
+    assert json.loads((tmp_path / "a.json").read_bytes())["version"] == 3
+
+
+WORDINGS = {
+    2: [
+        "a / b <= 3",
+        "0.1 <= 2e-1 a + 1/2 (b + `c:d %`) ≤ 90",
+        "At most two of: a, b and `c:d %`",
+        "a == 0 or a >= 5",
+    ],
+    3: [
+        "a <= 12%",
+        "a : b <= 3:1",
+        "a is at most 40",
+        "no more than 2 of a, b, `c:d %`",
+        "at most 2 out of a, b, `c:d %`",
+        "a == 0 or >= 5",
+        "a >= 5 or 0",
+        "a == 0, or a >= 5",
+        "a is absent or at least 5",
+    ],
+}
+TERMS = {
+    2: ["1/b", "a/b", "a*b*(a-b)", "a^(2)", "a*oven (C)", "a*lot[n (old)]"],
+    3: ["log(b)", "sqrt(a)", "a/oven (C)", "(a*b)^2"],
+}
+TOLERANCES = {
+    2: [ml.Tolerance({"a": ml.Accuracy(2)}), ml.Tolerance({"a": "1%"}, relative=True)],
+    3: [
+        ml.Tolerance({"a": "1%", "b": 2}),
+        ml.Tolerance({"a": 1}, dose_zeros=False),
+        ml.Tolerance({}, carries={"a": {"b": (0, 0.1)}}),
+    ],
+}
+
+
+def formulations_of_version(version):
+    region = ml.Region({"a": (0, 80), "b": (10, 90), "c:d %": (0, 50)}, total=100)
+    f = ml.Formulation(region, "linear", process={"oven (C)": (1, 9), "lot": ["n (old)", "s"]})
+    return [
+        *(ml.Formulation(region.replace(constraints=[text]), ["a"]) for text in WORDINGS[version]),
+        *(f.replace(model=["a", term]) for term in TERMS[version]),
+        *(f.replace(tolerance=tolerance) for tolerance in TOLERANCES[version]),
+    ]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_file_has_the_oldest_version_that_holds_it(tmp_path, version):
+    for f in formulations_of_version(version):
+        ml.save(f, tmp_path / "a.json")
+        assert json.loads((tmp_path / "a.json").read_bytes())["version"] == version, f
+        assert ml.load(tmp_path / "a.json") == f

@@ -21,6 +21,9 @@ _TITLE = re.compile(r"^(?:rule|constraint)(?: ?\d+)? ?: ?", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _OPERATOR = re.compile(r"[+*/×·]|\s[-−]\s")
 _QUOTED = re.compile(r"`[^`]+`")
+_UNIT_OF_A_PROPERTY = re.compile(
+    r" [(\[][^()\[\]]*[)\]]$|[(\[][^()\[\]]*%[)\]]$|(?:,? (?:in |wt\.? ?)?|,)?%$|^% ?"
+)
 _ARITHMETIC = re.compile(r"[\s\d.,+\-−*/×·()<>=≤≥%^:]*")
 _LINKING_WORDS = re.compile(r"\b(?:and|plus|sum|of|ratio|to|total|over)\b|[&:,;÷]", re.IGNORECASE)
 _GROUP = re.compile(r"^(?:sub-?)?(?:total|sum)s?\b|\stotal$", re.IGNORECASE)
@@ -48,6 +51,15 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"`[^`]+`|(?<![\w.,])([1-9]\d{0,2}[.,]\d{3})
 def literal_name(text: str) -> str | None:
     """The name inside backticks, which mark a component whatever it looks like."""
     return text[1:-1] if _QUOTED.fullmatch(text) else None
+
+
+def property_name(heading: str) -> str:
+    """The heading of a column of properties without its unit.
+
+    >>> [property_name(text) for text in ("SiO2 (wt %)", "% fat", "price [€/kg]", "Fe(III)")]
+    ['SiO2', 'fat', 'price', 'Fe(III)']
+    """
+    return literal_name(heading) or _UNIT_OF_A_PROPERTY.sub("", heading) or heading
 
 
 def spell_out(text: str, names: Sequence[str]) -> tuple[str, list[str], str]:

@@ -34,7 +34,12 @@ _TOLERANCES = ("tolerance", "absolute tolerance", "relative tolerance")
 LIMITS = ("lower", "upper")
 _NUMERIC_ROLES = (*LIMITS, "tolerance", "step")
 _OTHER_WORDS_FOR_TOLERANCE = ("error", "accuracy", "precision", "uncertainty")
+_PARTS_OF_A_TOLERANCE = ("bias", "distribution", "shared", "carries", "moisture")
 _CLOSE = 0.74  # how alike a heading and a role are if one letter in four is wrong
+_ONE_CELL = (
+    "All of a dosing error goes in the tolerance's own cell, as in 'sd 2, bias -1, shared' or "
+    "'1%, carries 2% to 6% water'."
+)
 _CODE = re.compile(r"[A-Za-z]|((?:[A-Za-z]|[Cc]omponent ?)?)\d{1,2}")
 _TOTAL = re.compile(r"(?:mixture |batch |grand )?(?:total|sum)s?(?: amount| weight| mass)?")
 
@@ -121,6 +126,8 @@ def find_columns(table: Ledger) -> Columns:
             remarks.add(cell.column)
         elif role is None:
             _refuse_misspelling(table, cell)
+            if split_unit(cell.text)[0] in _PARTS_OF_A_TOLERANCE:
+                table.hints.append(_ONE_CELL)
         elif role == "name":
             name_headings.append(cell)
         elif role in headings:

@@ -29,6 +29,7 @@ class Ledger(Table):
 
     unused: dict[tuple[int, int], Cell] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)  # other uses for cells that were passed over
 
     @classmethod
     def of(cls, table: Table) -> "Ledger":
@@ -107,11 +108,12 @@ class Ledger(Table):
         for message in dict.fromkeys(self.doubts):
             warn(message)
         if self.unused:
-            warn(
+            statement = (
                 f"{self.name}: nothing was made of {'; '.join(self._unused_by_column())}. If that "
                 "is a limit or a rule, give it a row of its own in the table. To keep it as a "
                 f"remark, begin the cell, its row or its column's heading with {REMARK!r}."
             )
+            warn(" ".join([statement, *dict.fromkeys(self.hints)]))
 
     def _unused_by_column(self) -> list[str]:
         """A column that is unused from its heading down is named by that, and by addresses."""

@@ -50,7 +50,9 @@ class ProcessRows:
     options: dict[str, list[Cell]] = field(default_factory=dict)  # the value, and what follows
 
 
-def split_off_process(table: Ledger, columns: Columns) -> tuple[Ledger, ProcessRows]:
+def split_off_process(
+    table: Ledger, columns: Columns, properties: Sequence[str] = ()
+) -> tuple[Ledger, ProcessRows]:
     """The table without its process rows, and those rows read.
 
     They stand under a row named "process variables" or "design", or a column of kinds says
@@ -63,7 +65,7 @@ def split_off_process(table: Ledger, columns: Columns) -> tuple[Ledger, ProcessR
     section: Columns | None = None
     for row in table.rows:
         name = name_cell(columns, row)
-        if _SECTION.fullmatch(_word(name.text)) and _heads_a_section(row, columns):
+        if opens_process_section(row, columns):
             section = _section_layout(row, layout)
             table.use(name, *(cell for cell in row.values() if _is_heading(cell, section)))
         elif section and is_section(name.text) and is_remark(columns, row):
@@ -77,6 +79,7 @@ def split_off_process(table: Ledger, columns: Columns) -> tuple[Ledger, ProcessR
             kept.append(row)
     texts = [name_cell(columns, row).text for row in kept]
     names = [literal_name(text) or text for text in texts if text]
+    names += properties
     found = ProcessRows()
     for row, layout in candidates:
         if not _take(table, layout, row, names, found):
@@ -124,7 +127,9 @@ def _marked_by_kind(table: Ledger, columns: Columns) -> list[Row]:
     return []
 
 
-def _heads_a_section(row: Row, columns: Columns) -> bool:
+def opens_process_section(row: Row, columns: Columns) -> bool:
+    if not _SECTION.fullmatch(_word(name_cell(columns, row).text)):
+        return False
     return not any(is_number(cell_at(row, columns[role])) for role in LIMITS)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, takewhile
@@ -15,6 +16,7 @@ from mixlab.io.formulation.expressions import (
     compares,
     has_sign,
     literal_name,
+    property_name,
     speaks_of_a_limit,
     speaks_of_others,
     spell_out,
@@ -38,6 +40,11 @@ class Entry:
     cell: Cell
     text: str
     numbers: dict[str, Number]
+    worded_tolerance: Cell | None = None  # more than one number, such as "1.5 or 1%"
+
+    @property
+    def has_tolerance(self) -> bool:
+        return "tolerance" in self.numbers or self.worded_tolerance is not None
 
     @property
     def limits(self) -> list[Number]:
@@ -53,8 +60,16 @@ class Entries:
     total: Entry | None
 
 
-def sort_rows(table: Ledger, columns: Columns) -> Entries:
-    """The components, the constraints and the total. Other rows are refused or left unused."""
+def sort_rows(
+    table: Ledger,
+    columns: Columns,
+    properties: Sequence[str],
+    has_properties: Callable[[Entry], bool],
+) -> Entries:
+    """The components, the constraints and the total. Other rows are refused or left unused.
+
+    A row may limit the `properties`, unless it has values of its own under them.
+    """
     if len(table.rows) > 2 * (MAX_COMPONENTS + MAX_CONSTRAINTS):
         raise LimitError(
             f"{table.name} has {len(table.rows):,} rows; the limit is {MAX_COMPONENTS} components "
@@ -79,7 +94,8 @@ def sort_rows(table: Ledger, columns: Columns) -> Entries:
     totals = [*apart, *(entry for entry in totals if entry not in sums)]
     if len(totals) > 1:
         raise table.error(totals[1].cell, f"{totals[0].cell} already gives the total. Keep one.")
-    expressions = _find_expressions(table, entries)
+    materials = [entry for entry in entries if not properties or has_properties(entry)]
+    expressions = _find_expressions(table, entries, properties, materials)
     components = [entry for entry in entries if entry.cell not in expressions and entry.limits]
     constraints = [replace(e, text=expressions[e.cell]) for e in entries if e.cell in expressions]
     for entry in entries:
@@ -88,17 +104,35 @@ def sort_rows(table: Ledger, columns: Columns) -> Entries:
     for entry in (*constraints, *totals):
         _refuse_dosing(table, columns, entry)
     _check_names(table, components)
+    _doubt_properties_among_components(table, components, constraints, properties)
     _account_for_remarks(table, columns, components, constraints)
     return Entries(components, constraints, totals[0] if totals else None)
+
+
+def _doubt_properties_among_components(
+    table: Ledger, components: list[Entry], constraints: list[Entry], properties: Sequence[str]
+) -> None:
+    """A component that is named like a property, and has no values, would vanish."""
+    last = max((entry.cell.row for entry in components), default=0)
+    for entry in constraints:
+        if entry.cell.row < last and entry.text in map(quote, properties):
+            table.doubt(
+                entry.cell,
+                "this was read as a limit on the property of that name. If so, move it below the "
+                "components. If it is a component, give it another name, and its properties.",
+            )
 
 
 def _refuse_dosing(table: Ledger, columns: Columns, entry: Entry) -> None:
     """A constraint or a total has no tolerance or step, so there n/a or 0 is simply true."""
     for role in filter(columns.headings.__contains__, ("tolerance", "step")):
         number = entry.numbers.get(role)
-        if number and number.value:
+        cell = number.cell if number and number.value else None
+        if role == "tolerance":
+            cell = cell or entry.worded_tolerance
+        if cell:
             raise table.error(
-                number.cell,
+                cell,
                 f"only a component has a {role}, and {entry.cell.text!r} is not one. Empty "
                 "this cell, or put the name in backticks to make it a component.",
             )
@@ -246,6 +280,7 @@ def read_entry(table: Ledger, columns: Columns, row: Row) -> Entry:
     if columns.codes and cell_at(row, columns["code"]).text in columns.codes:
         table.use(row[columns["code"]])
     numbers = {}
+    worded = cells.pop("tolerance") if _is_worded(cells.get("tolerance")) else None
     for role, cell in cells.items():
         number = _ratio_in(table, cell) or table.number(cell)
         if number:
@@ -258,7 +293,14 @@ def read_entry(table: Ledger, columns: Columns, row: Row) -> Entry:
                 f"this was read as no {role} limit for {text!r}. If that is meant, empty the cell "
                 "or type a dash. If not, type the number.",
             )
-    return Entry(name, text, numbers)
+    return Entry(name, text, numbers, worded)
+
+
+def _is_worded(cell: Cell | None) -> bool:
+    """Whether the cell has words, where a number was expected."""
+    if cell is None or is_number(cell) or is_missing(cell):
+        return False
+    return re.search(r"[^\W\d]", cell.text) is not None
 
 
 def is_written_as_ratio(number: Number) -> bool:
@@ -298,13 +340,27 @@ def _totals_in(table: Ledger, row: Row) -> list[Entry]:
     return totals
 
 
-def _find_expressions(table: Ledger, entries: list[Entry]) -> dict[Cell, str]:
+def _find_expressions(
+    table: Ledger, entries: list[Entry], properties: Sequence[str], materials: list[Entry]
+) -> dict[Cell, str]:
+    """By name cell, the rows that are no components. `materials` cannot limit a property."""
+
+    def expression_of(entry: Entry) -> str | None:
+        if entry in materials:
+            return as_constraint(entry.cell.text, names)
+        known = [*names, *properties]
+        bare = property_name(entry.cell.text)
+        alike = [name for name in properties if key(name) == key(bare)]
+        if alike:
+            return quote(bare if bare in alike else alike[0])
+        return as_constraint(entry.cell.text, known)
+
     # An expression is longer than the names in it, so the short rows are settled first.
     names: list[str] = []
     doubtful: list[Entry] = []
     for entry in sorted(entries, key=lambda entry: len(entry.text)):
         try:
-            is_name = as_constraint(entry.cell.text, names) is None
+            is_name = expression_of(entry) is None
         except ValueError:
             is_name = False
         if is_name and entry.limits:
@@ -315,13 +371,14 @@ def _find_expressions(table: Ledger, entries: list[Entry]) -> dict[Cell, str]:
     expressions = {}
     for entry in doubtful:
         try:
-            expression = as_constraint(entry.cell.text, names)
+            expression = expression_of(entry)
         except ValueError as error:
             if entry.limits or has_sign(entry.text):
-                raise table.error(entry.cell, str(error)) from None
+                raise table.error(entry.cell, " ".join([str(error), *table.hints])) from None
             continue
         if not expression and not entry.limits and has_sign(entry.cell.text):
-            expression = spell_out(without_title(entry.text), names)[0]  # sand < 2 is no name here
+            # sand < 2 is no name here
+            expression = spell_out(without_title(entry.text), [*names, *properties])[0]
         if expression:
             read = partial(table.number_within, entry.cell)
             expressions[entry.cell] = with_decimal_points(expression, read)

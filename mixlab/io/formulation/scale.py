@@ -72,7 +72,7 @@ def find_scale(table: Ledger, columns: Columns, entries: Entries, total: float |
     return Scale(total, whole, frozenset(percent_columns), percent_limits, total_unit or unit)
 
 
-def _unit_cell(table: Ledger, columns: Columns, entry: Entry) -> Cell | None:
+def unit_cell(table: Ledger, columns: Columns, entry: Entry) -> Cell | None:
     """The entry's cell in the column of units, if there is one."""
     if "unit" not in columns.headings:
         return None
@@ -85,12 +85,12 @@ def _check_units_of_other_rows(
 ) -> None:
     """No unit is converted, so a constraint or the total must be in that of the components."""
     for entry in entries.constraints:
-        cell = _unit_cell(table, columns, entry)
+        cell = unit_cell(table, columns, entry)
         if cell and unit_in(cell) == unit:
             table.use(cell)
     if entries.total is None:
         return
-    cell = _unit_cell(table, columns, entries.total)
+    cell = unit_cell(table, columns, entries.total)
     if cell and unit_in(cell) in (unit, total_unit):
         table.use(cell)
     if unit != total_unit and not {unit, total_unit} & {"%", *_NO_UNITS}:
@@ -131,7 +131,7 @@ def _unit_of_total(table: Ledger, columns: Columns, total: Entry | None) -> str:
         return ""
     if total.limits[0].percent:
         return "%"
-    beside = _unit_cell(table, columns, total)
+    beside = unit_cell(table, columns, total)
     unit = split_unit(total.text)[1] or (unit_in(beside) if beside else "")
     return unit if is_unit(unit) else ""
 
@@ -158,7 +158,7 @@ def _units(table: Ledger, columns: Columns, entries: Entries) -> dict[str, str]:
     stated = [(places[role], unit) for role, unit in units.items() if role in LIMITS]
     if "unit" in columns.headings:
         for entry in entries.components:
-            beside = _unit_cell(table, columns, entry)
+            beside = unit_cell(table, columns, entry)
             if beside:
                 table.use(beside)
                 stated.append((beside, unit_in(beside)))

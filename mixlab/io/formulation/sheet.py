@@ -3,23 +3,29 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mixlab.common.errors import LimitError, warn
+from mixlab.common.errors import InputError, LimitError, collected_warnings, warn
+from mixlab.geometry.properties.table import read_table as checked_properties
 from mixlab.geometry.region import Region
-from mixlab.io.disk import FilePath, Source, as_path, write_atomically
-from mixlab.io.formulation.constraints import doubt_plain_amount, read_constraint
+from mixlab.io.disk import FilePath, Source, as_path, read_bytes, write_atomically
+from mixlab.io.formulation.constraints import Subjects, doubt_plain_amount, read_constraint
 from mixlab.io.formulation.layout import LAYOUT, Columns, find_columns
 from mixlab.io.formulation.ledger import Ledger
-from mixlab.io.formulation.process_rows import ProcessRows, read_options, split_off_process
+from mixlab.io.formulation.options import DOSE_ZEROS, MODEL_IN, read_dose_zeros, split_off_options
+from mixlab.io.formulation.process_rows import read_options, split_off_process
+from mixlab.io.formulation.properties import (
+    PropertyCells,
+    Workbook,
+    find_properties,
+    read_model_in,
+    read_properties,
+)
 from mixlab.io.formulation.rows import Entries, Entry, refuse_ratios, sort_rows, use_comments
-from mixlab.io.formulation.scale import Scale, find_scale, hundredths
-from mixlab.io.tables.cells import Cell, Number
+from mixlab.io.formulation.scale import Scale, find_scale
+from mixlab.io.formulation.tolerances import read_tolerance
+from mixlab.io.tables.cells import Cell
 from mixlab.io.tables.table import Table, encode, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
-from mixlab.problem.tolerance import Tolerance
-
-# A plain 0.5 under "relative tolerance" is more likely half a percent than half the dose.
-_LARGEST_PLAIN_RELATIVE = 0.2
 
 TEMPLATE = Sheet(
     "Formulation",
@@ -36,8 +42,12 @@ TEMPLATE = Sheet(
     notes=(
         "Replace the example with your own components, then read it with ml.read_formulation.",
         "Limits, tolerances and steps share the unit of the total. A ratio has no unit.",
-        "For tolerances that grow with the dose, head the column 'relative tolerance' and "
-        "write 1% or 0.01.",
+        "A tolerance may also be worded as a plant states it: '1% of dose', '±1.5 or 1%' for "
+        "whichever is greater, 'sd 2, bias -1, shared', or '1%, carries 2% to 6% water'. A row "
+        "named 'dose zeros' that says no under lower leaves an amount of 0 without error.",
+        "For properties of the components, such as oxides or a price, add a column for each, and "
+        "a row named 'properties' that lists them under lower or says 'all'. Constraints may then "
+        "name them, and a row named 'model in' may list those that the model is to use.",
         "A rule that chooses ingredients is a row without limits, such as 'at most 1 of filler, "
         "dye' or 'dye == 0 or dye >= 0.5'.",
         "For process variables, add a row named 'process variables' at the bottom, and under it a "
@@ -95,6 +105,13 @@ def read_formulation(
     list of levels, such as 300; 600. Blocks belong to a design and not to a formulation: if the
     sheet gives any, a warning says what to pass to the search.
 
+    A tolerance is a number, or words such as "1% of dose", "±1.5 or 1%", "sd 2, bias -1, shared"
+    and "carries 2% to 6% water". A row named "dose zeros" says yes or no.
+
+    A row named "properties" lists the further columns that hold the components' properties, or
+    says "all", or names the worksheet that holds them. A row named "model in" lists those that the
+    model is in. Without these rows, no further column or worksheet is used.
+
     Every cell with content is used, or is named in a warning or an error. Remarks go in a column
     headed note, or begin with "# ".
 
@@ -122,7 +139,7 @@ def read_formulation(
     Returns
     -------
     Formulation
-        The region, process variables, model, tolerances and steps.
+        The region with its properties, process variables, model, tolerances and steps.
 
     Raises
     ------
@@ -151,8 +168,11 @@ def read_formulation(
     >>> region.names, region.total, region.constraints
     (('oil', 'water', 'wax'), 100.0, ('wax / oil <= 0.2',))
     """
-    table = read_table(path, LAYOUT, sheet, encoding, decimal)
-    f, blocks = formulation_and_blocks(table, model, repair, total, relative, process_model)
+    workbook = Workbook(*read_bytes(path), decimal)
+    table = read_table(workbook.opened(), LAYOUT, sheet, encoding, decimal)
+    f, blocks = formulation_and_blocks(
+        table, model, repair, total, relative, process_model, workbook
+    )
     if blocks:
         arguments = ", ".join(f"{name}={value!r}" for name, value in blocks.items())
         warn(
@@ -170,20 +190,33 @@ def formulation_and_blocks(
     total: float | None = None,
     relative: bool | None = None,
     process_model: str | None = None,
+    workbook: Workbook | None = None,
 ) -> tuple[Formulation, dict[str, Any]]:
     """The sheet's formulation, and what it says of blocks as keyword arguments of a search."""
-    ledger = Ledger.of(table)
-    columns = find_columns(ledger)
-    use_comments(ledger, columns)
-    ledger, process = split_off_process(ledger, columns)
+    whole = Ledger.of(table)
+    columns = find_columns(whole)
+    use_comments(whole, columns)
+    ledger, marks = split_off_options(whole, columns)
+    cells = find_properties(ledger, columns, marks, workbook)
+    properties = list(cells.headings)
+    model_in = read_model_in(ledger, marks.get(MODEL_IN), properties)
+    ledger, process = split_off_process(ledger, columns, properties)
     options = read_options(ledger, process)
-    entries = sort_rows(ledger, columns)
+    entries = sort_rows(ledger, columns, properties, cells.has_values)
     if len(entries.components) < 2:
         raise ValueError(f"{table.name} has fewer than two components. {LAYOUT.advice}")
     scale = find_scale(ledger, columns, entries, total)
-    region = _region(ledger, entries, scale)
-    tolerance = _tolerance(ledger, columns, entries, scale, relative, repair)
-    tolerance = _with_process_tolerances(ledger, process, tolerance, relative, repair)
+    region = _region(ledger, entries, scale, cells)
+    tolerance = read_tolerance(
+        whole,
+        columns,
+        entries,
+        process,
+        scale,
+        relative=relative,
+        repair=repair,
+        dose_zeros=read_dose_zeros(ledger, marks.get(DOSE_ZEROS)),
+    )
     steps = _steps(ledger, columns, entries, scale)
     for entry, _ in process.entries:
         if "step" in entry.numbers:
@@ -191,6 +224,8 @@ def formulation_and_blocks(
     stated = options.pop("process_model", "kcv")
     # A cell that was passed over may be the reason why the formulation is refused.
     ledger.warn_of_the_rest()
+    if cells.is_apart:
+        cells.table.warn_of_the_rest()
     f = Formulation(
         region,
         model,
@@ -198,15 +233,23 @@ def formulation_and_blocks(
         steps or None,
         process=process.variables or None,
         process_model=stated if process_model is None else process_model,
+        model_in=model_in,
     )
     return f, options
 
 
-def _region(table: Ledger, entries: Entries, scale: Scale) -> Region:
+def _region(table: Ledger, entries: Entries, scale: Scale, cells: PropertyCells) -> Region:
     bounds = {entry.text: _bounds(table, entry, scale) for entry in entries.components}
-    constraints = [read_constraint(table, entry, scale, bounds) for entry in entries.constraints]
+    values = read_properties(cells, table, entries)
     try:
-        return Region(bounds, constraints, scale.total)
+        properties = checked_properties(values, list(bounds), scale.total)
+    except InputError as error:
+        raise type(error)(cells.located(error.message)) from None
+    subjects = Subjects(bounds, properties, cells.in_percent)
+    constraints = [read_constraint(table, entry, scale, subjects) for entry in entries.constraints]
+    try:
+        with collected_warnings() as messages:
+            region = Region(bounds, constraints, scale.total, properties=values)
     except ValueError as error:
         kind = LimitError if isinstance(error, LimitError) else ValueError
         place = table.name
@@ -214,6 +257,9 @@ def _region(table: Ledger, entries: Entries, scale: Scale) -> Region:
             if text in str(error):
                 place += f", cell {entry.cell.address}"
         raise kind(" ".join([f"{place}: {error}", *table.doubts])) from None
+    for message in messages:
+        warn(cells.located(message))
+    return region
 
 
 def _amount(table: Ledger, entry: Entry, role: str, scale: Scale, default: float = 0.0) -> float:
@@ -239,68 +285,6 @@ def _bounds(table: Ledger, entry: Entry, scale: Scale) -> tuple[float, float]:
             entry.limits[-1].cell, "this is more than the total, 1. Give limits in its unit."
         )
     return lower, upper
-
-
-def _tolerance(
-    table: Ledger,
-    columns: Columns,
-    entries: Entries,
-    scale: Scale,
-    relative: bool | None,
-    repair: str,
-) -> Tolerance | None:
-    given = [entry for entry in entries.components if "tolerance" in entry.numbers]
-    if not given:
-        return None
-    if relative is None:
-        relative = columns.relative
-    elif columns.relative not in (None, relative):
-        raise table.error(columns.headings["tolerance"], f"this contradicts relative={relative}.")
-    amounts = {}
-    for entry in given:
-        number = entry.numbers["tolerance"]
-        amount = _amount(table, entry, "tolerance", scale)
-        percent = number.percent or "tolerance" in scale.percent_columns
-        if relative is None and amount and percent and not scale.percent_limits:
-            raise table.error(
-                number.cell,
-                "this could be a percentage of the dose or of the whole batch. Head the column "
-                "'relative tolerance' for the first or 'absolute tolerance' for the second.",
-            )
-        amounts[entry.text] = _share(table, number, percent) if relative else amount
-    return Tolerance(amounts, relative=bool(relative), repair=repair)
-
-
-def _share(table: Ledger, number: Number, percent: bool) -> float:
-    if not percent and number.value > _LARGEST_PLAIN_RELATIVE:
-        raise table.error(
-            number.cell, f"write {number.value:g}% or {100 * number.value:g}%, whichever is meant."
-        )
-    return hundredths(number.value) if percent else number.value
-
-
-def _with_process_tolerances(
-    table: Ledger,
-    process: ProcessRows,
-    tolerance: Tolerance | None,
-    relative: bool | None,
-    repair: str,
-) -> Tolerance | None:
-    """A setting's tolerance is in its own unit, or else relative as those of the components are."""
-    for entry, columns in process.entries:
-        number = entry.numbers.get("tolerance")
-        if not number:
-            continue
-        is_relative = bool(relative if columns.relative is None else columns.relative)
-        if tolerance and tolerance.relative != is_relative:
-            raise table.error(number.cell, "tolerances must be all relative or all absolute.")
-        if number.percent and not is_relative and not any(n.percent for n in entry.limits):
-            raise table.error(number.cell, f"give this in the unit of {entry.text!r}.")
-        percent = number.percent or columns.units["tolerance"] == "%"
-        amount = _share(table, number, percent) if is_relative else number.value
-        amounts = dict(tolerance.amounts if tolerance else {}) | {entry.text: amount}
-        tolerance = Tolerance(amounts, is_relative, repair)
-    return tolerance
 
 
 def _steps(table: Ledger, columns: Columns, entries: Entries, scale: Scale) -> dict[str, float]:

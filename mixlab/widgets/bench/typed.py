@@ -56,6 +56,12 @@ class Typed:
     @classmethod
     def of(cls, f: Formulation) -> "Typed":
         tolerance = f.tolerance or Tolerance({})
+        if f.region.property_table or not tolerance.is_plain:
+            raise ValueError(
+                "The workbench has no place for a table of properties, or for tolerances that are "
+                "more than one plain number each. Work with this formulation in Python, or leave "
+                "those out."
+            )
         steps = f.step or {}
         unit = 100 if tolerance.relative else 1
         errors = {name: unit * amount for name, amount in tolerance.amounts.items()}
