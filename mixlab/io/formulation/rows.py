@@ -297,10 +297,10 @@ def read_entry(table: Ledger, columns: Columns, row: Row) -> Entry:
 
 
 def _is_worded(cell: Cell | None) -> bool:
-    """Whether the cell has words, where a number was expected."""
+    """Whether the cell says more than one number, as '1.5 or 1%' does."""
     if cell is None or is_number(cell) or is_missing(cell):
         return False
-    return re.search(r"[^\W\d]", cell.text) is not None
+    return re.search(r"[^\W\d]|[%±]", cell.text) is not None
 
 
 def is_written_as_ratio(number: Number) -> bool:
