@@ -18,8 +18,8 @@ from mixlab.geometry.properties.quantities import Quantity, describe_reach
 from mixlab.geometry.properties.table import PropertyTable, is_price
 from mixlab.geometry.units import Units
 
-# A value within this share of itself is met, so that one copied from a message will do.
-_COPIED = 1e-5
+# Where no recipe is exact, one within this share will do: a message rounds to six digits.
+_COPIED = 6e-6
 # 0 / 0 matches no ratio, so a denominator must have this share of the most that it can have.
 _LEAST_DENOMINATOR = 1e-4
 
@@ -54,9 +54,10 @@ class Wanted(NamedTuple):
     def limits(self) -> list[Limit]:
         return [_limit(row, 0, self.describe()) for row in self.rows()]
 
-    def is_met_by(self, x: Array) -> bool:
-        value = self.quantity.at(x)
-        return bool(abs(value - np.clip(value, self.low, self.high)) <= _COPIED * abs(value))
+    def loosened(self) -> "Wanted":
+        low = self.low - _COPIED * abs(self.low)
+        high = self.high + _COPIED * abs(self.high)
+        return Wanted(self.quantity, low, high)
 
 
 class Matching:
@@ -77,13 +78,13 @@ class Matching:
         limits = [*self.limits, *self._denominator_floors(wanted)]
         quantities = [want.quantity for want in wanted]
         x = self._cheapest(limits, wanted, cost)
+        if x is None:
+            x = self._cheapest(limits, [want.loosened() for want in wanted], cost)
         if x is not None:
             return self._as_series(x, quantities, cost)
         reaches = [quantity.reach(self.limits, self.rules) for quantity in quantities]
         x = self._nearest(limits, wanted, reaches, cost)
         nearest = self._as_series(x, quantities, cost)
-        if all(want.is_met_by(x) for want in wanted):
-            return nearest
         raise self._no_match(wanted, reaches, nearest)
 
     def _read_wanted(self, given: Any) -> list[Wanted]:
@@ -231,11 +232,17 @@ def _read_range(text: str, value: Any) -> tuple[float, float]:
         return number, number
     if len(ends) != 2 or isinstance(value, Mapping | set):
         raise ValueError(f"{what} must be a number or (low, high), not {value!r}.")
-    low = -np.inf if ends[0] in (None, -np.inf) else finite_number(ends[0], what)
-    high = np.inf if ends[1] in (None, np.inf) else finite_number(ends[1], what)
+    low = _read_end(ends[0], -np.inf, what)
+    high = _read_end(ends[1], np.inf, what)
     if low > high:
         raise ValueError(f"{what} runs from {low:g} down to {high:g}. Give it as (low, high).")
     return low, high
+
+
+def _read_end(end: Any, open_end: float, what: str) -> float:
+    if end is None or (isinstance(end, float) and end == open_end):
+        return open_end
+    return finite_number(end, what)
 
 
 def _limit(row: Array, bound: float, text: str) -> Limit:
