@@ -52,9 +52,7 @@ def checked_resolution(resolution: Any, names: Sequence[str]) -> Array:
         if missing:
             raise ValueError(f"No resolution for {listing(missing)}; give each component one.")
         sizes = [by_name[name] for name in names]
-    elif (
-        isinstance(resolution, Iterable) and not isinstance(resolution, str) and np.ndim(resolution)
-    ):
+    elif isinstance(resolution, Iterable) and not isinstance(resolution, str):
         sizes = listed(resolution, "resolution", _MOST_COMPONENTS)
         if len(sizes) != len(names):
             raise ValueError(

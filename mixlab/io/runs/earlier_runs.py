@@ -1,5 +1,6 @@
 """The runs of earlier rounds, written again at the head of the next round's sheet."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -157,7 +158,7 @@ class EarlierRuns:
         if labels.blocks is None:
             return None if self._block_column is None else [first] * len(planned)
         names = {labels.blocks[existing]: earlier[row] for existing, row in rows.items()}
-        planned_blocks = {labels.blocks[row] for row in np.flatnonzero(~planned.made)}
+        planned_blocks = set(compress(labels.blocks, ~planned.made))
         new = sorted(block for block in planned_blocks - set(names) if isinstance(block, int))
         if rows or {str(block) for block in new} & {str(block) for block in earlier}:
             names |= {block: number for number, block in enumerate(new, first)}

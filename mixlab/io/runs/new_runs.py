@@ -64,7 +64,7 @@ def _as_table(f: Formulation, given: Any) -> tuple[pd.DataFrame, bool]:
     if isinstance(given, Sequence) and all(isinstance(run, pd.Series | Mapping) for run in given):
         return pd.DataFrame([dict(run) for run in given]), False
     columns = dict(f.columns(given))
-    if all(np.ndim(columns.get(name)) == 0 for name in f.names):
+    if all(np.ndim(columns[name]) == 0 for name in f.names if name in columns):
         recipe = {name: np.asarray(columns[name]).item() for name in f.names if name in columns}
         return pd.DataFrame([recipe]), True
     return pd.DataFrame(columns).infer_objects(), False
