@@ -10,7 +10,6 @@ from mixlab.common.checks import finite_number, unknown_name
 from mixlab.common.errors import collected_warnings
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry import slices
-from mixlab.geometry.region import Region
 from mixlab.geometry.text.parsing import quote
 from mixlab.problem.domain import Domain, with_levels
 from mixlab.problem.formulation import Formulation
@@ -45,17 +44,18 @@ def search_domain(f: Formulation, hold: Any, constraints: Sequence[str] = ()) ->
         raise ValueError(f'hold must be a dict such as {{"supplier": "north"}}, not {hold!r}.')
     region = f.region
     domain = f.domain
+    properties = region.property_table.names
     texts = list(constraints)
     for name, value in hold.items():
-        if name not in f.names:
-            raise ValueError(f"In hold, {unknown_name(name, region.names, list(f.process))}")
-        if name in region.names:
+        if name not in (*f.names, *properties):
+            unknown = unknown_name(name, region.names, list(f.process), properties)
+            raise ValueError(f"In hold, {unknown}")
+        if name not in f.process:
             amount = finite_number(value, f"In hold, {name!r}")
             texts.append(f"{quote(name)} == {amount:.15g}")
     if texts:
         with collected_warnings():  # these were given when the region was first made
-            bounds = dict(zip(region.names, region.units.bounds, strict=True))
-            narrower = Region(bounds, [*region.constraints, *texts], region.total)
+            narrower = region.replace(constraints=[*region.constraints, *texts])
             domain = f.replace(region=narrower, model="linear", tolerance=None).domain
     held = held_settings(f, hold)
     return with_levels(domain, {j: (z,) for j, z in enumerate(held) if not np.isnan(z)})

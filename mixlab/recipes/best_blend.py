@@ -6,32 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixlab.common.checks import finite_number, listed
-from mixlab.common.errors import InputError, listing
+from mixlab.common.checks import flag
+from mixlab.common.errors import InputError, warn
 from mixlab.common.rounding import to_13_digits
-from mixlab.common.typing import Array
+from mixlab.common.typing import Array, Seed
 from mixlab.fitting.best_run import report
-from mixlab.fitting.restrictions import search_domain
-from mixlab.geometry.choices.rules import is_rule
-from mixlab.geometry.limits import exact
-from mixlab.geometry.text.parsing import Relation, parse_constraint
 from mixlab.problem.domain import Domain
-from mixlab.problem.formulation import Formulation
+from mixlab.problem.tolerance import Tolerance
+from mixlab.recipes.chance import Chance, checked_chance, reported_chance
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, OneSided
-from mixlab.recipes.goal_surfaces import Linear, StandardError
+from mixlab.recipes.goal_surfaces import Ratio
 from mixlab.recipes.goals import (
     Goal,
-    acceptable,
     checked_goals,
     desirability_of,
     formulation_of,
+    has_no_limits,
+    merit_of,
     overall_desirability,
     predictors_of,
     surface_of,
 )
-from mixlab.search.maximum.maximise import Extreme, Surface, maximise
+from mixlab.recipes.safe_search import SafeSearch
+from mixlab.recipes.search_limits import read_limits
+from mixlab.recipes.shortfalls import too_risky, warn_if_on_limit, why_none
+from mixlab.search.maximum.maximise import maximise
 
-_MOST_CONSTRAINTS = 200  # far more than a formulation has, so that a wrong argument fails at once
+_HOPELESS = 0.001  # a smaller chance is within the simulation error of 0
+_EQUALLY_SAFE = 0.9999  # surer recipes differ only in tails that no model can vouch for
+_POOR = 0.5  # a safest recipe that fails more often than not gets a warning
+
+Limits = Mapping[str, list[OneSided]]
 
 
 def best_blend(
@@ -40,12 +45,16 @@ def best_blend(
     constraints: Iterable[str] | None = None,
     max_std_error: float | Mapping[str, float] | None = None,
     hold: Mapping[str, Any] | None = None,
+    in_spec: float | str | None = None,
+    tolerance: Tolerance | None = None,
+    noise: bool = True,
+    rng: Seed = 0,
 ) -> pd.Series:
     """The blend with the largest overall desirability: the goals' weighted geometric mean.
 
     D = (Π dᵢ^wᵢ)^(1 / Σ wᵢ), after Derringer and Suich. The blend lies in the region, and on the
-    weighing grid if there is one. A warning says if it is far from every run, or if a prediction
-    there passes 0, 1 or 100 where no run did.
+    weighing grid if there is one. A warning says if it is far from every run, if a prediction there
+    passes 0, 1 or 100 where no run did, or if it sits on a response's limit.
 
     Parameters
     ----------
@@ -56,17 +65,26 @@ def best_blend(
     max_std_error : float or dict, optional
         The largest standard error allowed for a prediction: one for all, or a dict by response.
     hold : dict, optional
-        Settings or amounts to keep fixed. The search chooses all the others.
+        Settings, amounts or properties to keep fixed. The search chooses all the others.
+    in_spec : float or "max", optional
+        A chance, such as 0.9, asks for the most desirable blend whose batches meet every goal at
+        least that often. "max" asks for the safest blend, and so does a chance if every goal is
+        "within". Of blends that are equally safe, "max" takes the most desirable.
+    tolerance, noise, rng
+        As for `in_spec`. The search never sees the draws behind the chance that it reports, and
+        `rng` changes only those.
 
     Returns
     -------
     Series
-        Each amount and setting, each prediction and expression, and "desirability".
+        Each amount and setting, each prediction and expression, and "desirability". With
+        `in_spec=`, a last entry "in_spec" is the chance that a batch meets every goal.
 
     Raises
     ------
     ValueError
-        If no blend is acceptable on every goal. The message says what can be reached.
+        If no blend is acceptable on every goal, or none is safe enough. The message says what can
+        be reached, and why no more.
 
     Examples
     --------
@@ -74,126 +92,115 @@ def best_blend(
     >>> stretch = ml.fit(*ml.cases.yarn(), "elongation")
     >>> best_blend([ml.Goal(stretch, "max", 10, 20)]).round(2).to_dict()
     {'x1': 0.29, 'x2': 0.0, 'x3': 0.71, 'elongation': 17.38, 'desirability': 0.74}
+    >>> goals = [ml.Goal(stretch, "within", lower=15), ml.Goal("x1 + 2 x2 + 3 x3", "min")]
+    >>> best_blend(goals, in_spec=0.9)[["elongation", "in_spec"]].round(1).tolist()
+    [16.4, 0.9]
     """
     goals = checked_goals(goals)
-    f = formulation_of(goals)
-    texts = listed([] if constraints is None else constraints, "constraints", _MOST_CONSTRAINTS)
-    relations = {text: _relations_with_settings(f, text) for text in texts}
-    domain = search_domain(f, hold, [text for text in texts if not relations[text]])
-    limits = {
-        text: [_as_limit(f, domain, relation) for relation in relations[text]]
-        for text in texts
-        if relations[text]
-    }
-    limits |= _limits_on_errors(goals, max_std_error)
-    objective = desirability_of(goals, [side for sides in limits.values() for side in sides])
-    x = maximise(domain, objective)
-    if objective.at(x) <= UNACCEPTABLE:
-        raise ValueError(_why_none(goals, domain, x, limits))
-    best = report(domain, x, list(predictors_of(goals).values()))
-    for goal in goals:
-        if goal.name not in best:
-            best[goal.name] = to_13_digits(surface_of(f, goal).at(x[None]))[0]
-        if goal.aim not in ("max", "min") and goal.name not in f.names:
-            best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # a rounding error
-    overall = "desirability"
-    while overall in best:
-        overall = f"overall {overall}"
-    d = float(overall_desirability(goals, x))
-    best[overall] = 1.0 if d > 1 - ON_LIMIT else d
+    domain, limits = read_limits(goals, constraints, max_std_error, hold)
+    if in_spec is None:
+        _refuse_unused(tolerance, noise)
+        x = _most_desirable(goals, domain, limits)
+        best = _recipe(goals, domain, x)
+        _append(best, "desirability", float(overall_desirability(goals, x)))
+        warn_if_on_limit(goals, x)
+        return best
+    level = _checked_level(goals, in_spec)
+    chance = reported_chance(goals, tolerance, noise, rng)
+    x = _safe_run(goals, domain, limits, chance, level)
+    best = _recipe(goals, domain, x)
+    _append(best, "desirability", _traded_desirability(goals, x))
+    _append(best, "in_spec", chance.by_goal(x[None])[0, -1])
     return best
 
 
-def _relations_with_settings(f: Formulation, text: str) -> list[Relation]:
-    """The comparisons in a constraint that names a process variable; for any other, none."""
-    if not isinstance(text, str):
-        raise ValueError(f'A constraint is text such as "resin <= 55", not {text!r}.')
-    if is_rule(text) or not any(name in text for name in f.process):
-        return []
-    relations = parse_constraint(text, f.names, exact(f.region.total))
-    forms = [relation.form for relation in relations]
-    forms += [relation.denominator for relation in relations if relation.denominator is not None]
-    if not any(form[len(f.region.names) : -1].any() for form in forms):
-        return []
-    if any(relation.equality for relation in relations):
+def _refuse_unused(tolerance: Any, noise: Any) -> None:
+    if tolerance is not None or not flag(noise, "noise"):
         raise InputError(
-            f"The constraint {text!r} is an equality with a process variable. Use <= or >=.",
-            "Or fix the setting with hold=.",
-            argument="hold",
+            "tolerance= and noise= matter only to the chance of being in spec.",
+            'Add in_spec=0.9 or in_spec="max", or leave them out.',
+            argument="in_spec",
         )
-    # Read without the total, which refuses a percentage: a setting is no share of the blend.
-    return parse_constraint(text, f.names)
 
 
-def _as_limit(f: Formulation, domain: Domain, relation: Relation) -> OneSided:
-    """A comparison as a plain limit. Multiplying out a negative denominator turns it round."""
-    form = relation.form
-    if relation.denominator is not None:
-        denominator = Linear.of(f, relation.denominator)
-        least, most = (float(denominator.at(x)) for x in _extreme_runs(domain, denominator))
-        zero = ON_LIMIT * (most - least)
-        if (least < -zero and most > zero) or least == most == 0:
-            raise InputError(
-                f"Cannot use the constraint {relation.text!r}: its denominator runs from "
-                f"{least:.5g} to {most:.5g}, so it has no one sign. Multiply it out.",
-                "Or fix the setting with hold=.",
-                argument="hold",
-            )
-        if least < -zero:
-            form = -form
-    excess = Linear.of(f, form)
-    spread = float(np.abs(excess.slopes) @ f.domain.spans) or 1
-    return OneSided(excess, zero=0, one=-spread, weight=0)
+def _checked_level(goals: Sequence[Goal], in_spec: Any) -> float | None:
+    """The chance that is asked for, or None for the largest."""
+    if all(has_no_limits(goal) for goal in goals):
+        raise ValueError(
+            "No goal has a limit, so every batch is in spec. Add the specification, such as "
+            'ml.Goal(fit, "within", lower=30).'
+        )
+    if not isinstance(in_spec, str):
+        return checked_chance(in_spec)
+    if in_spec != "max":
+        raise ValueError(f'in_spec must be "max" or a chance such as 0.9, not {in_spec!r}.')
+    return None
 
 
-def _extreme_runs(domain: Domain, surface: Surface) -> tuple[Array, Array]:
-    """The runs where a surface is lowest, and highest."""
-    return maximise(domain, Extreme(surface, -1)), maximise(domain, Extreme(surface, 1))
+def _sides_of(limits: Limits) -> list[OneSided]:
+    return [side for sides in limits.values() for side in sides]
 
 
-def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSided]]:
-    """`max_std_error` as plain limits, each under its wording."""
-    if most is None:
-        return {}
-    fits = predictors_of(goals)
-    by_name = most if isinstance(most, Mapping | pd.Series) else dict.fromkeys(fits, most)
-    limits = {}
-    for name, size in by_name.items():
-        if name not in fits:
-            raise ValueError(f"max_std_error names {name!r}, but the fits are of {listing(fits)}.")
-        if finite_number(size, "max_std_error") <= 0:
-            raise ValueError(f"max_std_error must be positive, not {size:g}.")
-        if not fits[name].df:
-            raise ValueError(f"The fit of {name!r} has no standard errors to limit. Add runs.")
-        side = OneSided(StandardError(fits[name], size), 1, 0, 0)
-        limits[f"a standard error of {name} up to {size:g}"] = [side]
-    return limits
+def _most_desirable(goals: Sequence[Goal], domain: Domain, limits: Limits) -> Array:
+    objective = desirability_of(goals, _sides_of(limits))
+    x = maximise(domain, objective)
+    if objective.at(x) <= UNACCEPTABLE:
+        raise ValueError(why_none(goals, domain, x, limits))
+    return x
 
 
-def _why_none(
-    goals: Sequence[Goal], domain: Domain, nearest: Array, limits: Mapping[str, list[OneSided]]
-) -> str:
+def _safe_run(
+    goals: Sequence[Goal], domain: Domain, limits: Limits, chance: Chance, level: float | None
+) -> Array:
+    search = SafeSearch(goals, domain, _sides_of(limits), chance.batches)
+    safest = search.safest()
+    most = search.chance_at(safest)
+    if most < _HOPELESS or not search.obeys_limits(safest):
+        # Goals that cannot be met at all have a plainer explanation, which this raises.
+        safest = _most_desirable(goals, domain, limits)
+        most = search.chance_at(safest)
+    if level is None:
+        if most < _POOR:
+            opening = "Most batches will fail: even the safest recipe's chance of being in spec is"
+            message = too_risky(opening, chance, safest).message
+            warn(message.statement, **message.facts)
+        return search.best(_EQUALLY_SAFE, safest) if most > _EQUALLY_SAFE else safest
+    if chance.by_goal(safest[None])[0, -1] < level:
+        opening = f"No recipe is in spec in {100 * level:.6g} % of batches. The safest reaches"
+        raise too_risky(opening, chance, safest)
+    return search.best(level, safest)
+
+
+def _recipe(goals: Sequence[Goal], domain: Domain, x: Array) -> pd.Series:
+    """The amounts and settings, and the value of all that the goals are set on."""
     f = formulation_of(goals)
-    reached = {}
+    best = report(domain, x, list(predictors_of(goals).values()))
     for goal in goals:
         surface = surface_of(f, goal)
-        value = goal.predictor.value if goal.predictor else surface.at
-        least, most = (float(value(x)) for x in _extreme_runs(domain, surface))
-        middle = (max(goal.lower, least) + min(goal.upper, most)) / 2
-        if not goal.desirability([least, np.clip(middle, least, most), most]).any():
-            return (
-                f"No blend has {acceptable(goal)}: in this region the predictions run from "
-                f"{least:.5g} to {most:.5g}. Loosen that goal."
+        if isinstance(surface, Ratio) and surface.is_undefined(x):
+            raise ValueError(
+                f"The goal on {goal.name!r} leads to a blend in which its denominator is 0. Give "
+                "the denominator a lower limit above 0."
             )
-        reached[goal.name] = f"{goal.name} {value(nearest):.5g}"
-    for wording, (side, *_) in limits.items():
-        error = side.surface
-        if isinstance(error, StandardError):
-            least = float(error.at(maximise(domain, Extreme(error, -1)))) * error.most
-            if least > error.most:
-                return f"No blend has {wording}: the least is {least:.5g}. Raise max_std_error."
-    return (
-        f"No blend{' on the weighing grid' if f.step else ''} was found with "
-        f"{listing([*map(acceptable, goals), *limits])}. The nearest has "
-        f"{listing(reached.values())}. Loosen a limit."
-    )
+        if goal.name not in best:
+            best[goal.name] = to_13_digits(surface.at(x[None]))[0]
+        is_met = goal.desirability(surface.at(x)) > 0
+        if is_met and goal.aim not in ("max", "min") and goal.name not in f.names:
+            best[goal.name] = np.clip(best[goal.name], goal.lower, goal.upper)  # a rounding error
+    return best
+
+
+def _traded_desirability(goals: Sequence[Goal], x: Array) -> float:
+    """D without the "within" goals, which a plan that allows for a biased feeder may well miss."""
+    f = formulation_of(goals)
+    traded = [goal for goal in goals if goal.aim != "within" and not has_no_limits(goal)]
+    if not traded:
+        return 1.0
+    return float(merit_of(traded, [surface_of(f, goal).at(x) for goal in traded])[0])
+
+
+def _append(best: pd.Series, name: str, share: float) -> None:
+    """Add a figure from 0 to 1, under a name that none of the user's has."""
+    while name in best:
+        name = f"overall {name}"
+    best[name] = 1.0 if share > 1 - ON_LIMIT else float(share)

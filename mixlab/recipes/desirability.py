@@ -4,7 +4,6 @@ D has kinks and is 0 in most places, so the search climbs smooth approximations 
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,8 @@ ON_LIMIT = 1e-9  # a desirability this near 0 or 1 is there but for rounding
 _SOFTNESS = (0.3, 0.03, 0.003)  # widths of the rounded kinks; each climb starts the next
 _CLIMB_STEPS = 40  # only to come near a peak, since the polish finishes it
 _POLISHED = 3  # peaks for each softness; the polish takes one at a time, so it is slow
-_POLISH_OPTIONS = {"ftol": 1e-11, "maxiter": 80}  # accurate enough to land within ON_LIMIT
+_POLISH_ACCURACY = 1e-11  # enough to land within ON_LIMIT
+_POLISH_STEPS = 80  # twice what it usually takes
 _LEAST_START = 0.01  # the polish starts from no smaller a d, where the logarithm is too steep
 _DIVERGED = 1e3  # in round coordinates, in which the region is about 1 wide
 
@@ -68,23 +68,36 @@ class LogDesirability:
         x = starts
         found = [starts]
         for softness in _SOFTNESS:
-            smooth = partial(self._softened, softness * spread)
-            x = domain.climb(smooth, x, steps=_CLIMB_STEPS)
-            leaders = distinct_best(domain, x, smooth(x)[0], _POLISHED)
-            found += [x, np.array([self._polish(domain, leader) for leader in leaders])]
+            soft = softness * spread
+            x = self.climb(domain, x, soft, _CLIMB_STEPS)
+            leaders = distinct_best(domain, x, self.softened(soft, x), _POLISHED)
+            found += [x, np.array([self.polish(domain, leader) for leader in leaders])]
         return np.concatenate(found)
 
-    def _softened(self, soft: Array, x: Array) -> tuple[Array, Array]:
+    def climb(self, domain: Domain, starts: Array, soft: Array | float, steps: int) -> Array:
+        """Ascend `softened` from all the starts at once."""
+
+        def with_gradient(x: Array) -> tuple[Array, Array]:
+            value, rates = self._softened_with_rates(soft, x)
+            return value, np.einsum("sk,skq->sq", rates, self.slopes(x))
+
+        return domain.climb(with_gradient, starts, steps=steps)
+
+    def softened(self, soft: Array | float, x: Array) -> Array:
         """The kink at 1 is rounded off, and the cliff at 0 becomes a slope that leads back."""
+        return self._softened_with_rates(soft, x)[0]
+
+    def _softened_with_rates(self, soft: Array | float, x: Array) -> tuple[Array, Array]:
+        """`softened`, and its derivative by each d."""
         scaled = self.scaled(x)
         capped = 1 - soft * np.logaddexp(0, (1 - scaled) / soft)
         floor = np.maximum(capped, soft)
         below = np.minimum(scaled, 0) / soft
         value = self.weight * (np.log(floor) + (capped - floor) / soft) - below**2 / 2
         rate = self.weight / floor * expit((1 - scaled) / soft) - below / soft
-        return value.sum(axis=-1), np.einsum("sk,skq->sq", rate, self.slopes(x))
+        return value.sum(axis=-1), rate
 
-    def _polish(self, domain: Domain, start: Array) -> Array:
+    def polish(self, domain: Domain, start: Array, accuracy: float = _POLISH_ACCURACY) -> Array:
         """Maximise the weighted sum of u, with exp(u) <= d and u <= 0: smooth, and exact."""
         from scipy.optimize import minimize
 
@@ -102,7 +115,7 @@ class LogDesirability:
             slopes[k:, :d] = -normals
             return slopes
 
-        lowest = np.log(10 * ON_LIMIT)
+        lowest = np.log(10 * max(accuracy, ON_LIMIT))
         highest = np.where(self.weight > 0, 0, lowest)
         u = np.minimum(np.log(np.clip(self.scaled(start), _LEAST_START, 1)), highest)
         cost = np.r_[np.zeros(d), -self.weight]
@@ -113,7 +126,7 @@ class LogDesirability:
             method="SLSQP",
             bounds=[(None, None)] * d + [(lowest, top) for top in highest],
             constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
-            options=_POLISH_OPTIONS,
+            options={"ftol": accuracy, "maxiter": _POLISH_STEPS},
         )
         move = result.x[:d]
         if not np.abs(move).max(initial=0) < _DIVERGED:  # or is NaN

@@ -8,11 +8,13 @@ from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.transforms import Transform
-from mixlab.geometry.text.parsing import parse_constraint, quote
+from mixlab.geometry.text.parsing import comparison_at, parse_expression
 from mixlab.problem.formulation import Formulation
+from mixlab.search.maximum.maximise import Surface
 
 _LARGEST = 1e4  # times the largest response; keeps a back-transformed surface finite
 _STEP = 1e-6  # of a central difference, near the cube root of a double's precision
+_NO_DENOMINATOR = 1e-9  # of its value in the region's centre; a smaller one is 0 but for rounding
 
 
 @dataclass(frozen=True)
@@ -78,25 +80,71 @@ class Linear:
         middle = np.r_[np.zeros(q), [v.marks.mean() for v in process]]
         return cls(form[:-1] * scale, constant, middle)
 
-    @classmethod
-    def read(cls, f: Formulation, text: str) -> "Linear":
-        """From a name, or from text such as "3.2 resin + 0.4 filler"."""
-        compared = f"{quote(text) if text in f.names else text} <= 0"
-        try:
-            relation, *others = parse_constraint(compared, f.names)
-        except ValueError as error:
-            reason = str(error).replace(f"the constraint {compared!r}", f"the goal on {text!r}")
-            raise InputError(reason, "A goal on a response needs the result of ml.fit.") from None
-        if others or relation.denominator is not None:
-            raise InputError(
-                f"The goal on {text!r} must be a sum of names times numbers.",
-                "Put a ratio or a comparison in constraints=.",
-                argument="constraints",
-            )
-        return cls.of(f, relation.form)
-
     def at(self, x: Array) -> Array:
         return np.where(np.isnan(x), self.middle, x) @ self.slopes + self.constant
 
     def gradient(self, x: Array) -> Array:
         return np.broadcast_to(self.slopes, x.shape)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """One linear function over another, which must not change sign."""
+
+    numerator: Linear
+    denominator: Linear
+    least: float  # stands in for a denominator of 0, and has its sign elsewhere
+
+    def is_undefined(self, x: Array) -> Array:
+        """Whether the denominator is 0."""
+        return np.abs(self.denominator.at(x)) <= abs(self.least)
+
+    def _divisor(self, x: Array) -> Array:
+        return np.where(self.is_undefined(x), self.least, self.denominator.at(x))
+
+    def at(self, x: Array) -> Array:
+        return self.numerator.at(x) / self._divisor(x)
+
+    def gradient(self, x: Array) -> Array:
+        slopes = self.numerator.slopes - self.at(x)[..., None] * self.denominator.slopes
+        return slopes / self._divisor(x)[..., None]
+
+
+def read_expression(f: Formulation, text: str) -> Linear | Ratio:
+    """From a name, or from text such as "3.2 resin + 0.4 filler" or "water / binder"."""
+    try:
+        expression = parse_expression(text, f.names, f.region.property_table, "the goal on")
+    except ValueError as error:
+        if comparison_at(text, f.names) is not None:
+            raise InputError(
+                f"The goal on {text!r} must be a sum of names times numbers, or a ratio of sums.",
+                "Put a comparison in constraints=.",
+                argument="constraints",
+            ) from None
+        raise InputError(str(error), "A goal on a response needs the result of ml.fit.") from None
+    numerator = Linear.of(f, expression.form)
+    if expression.denominator is None:
+        return numerator
+    denominator = Linear.of(f, expression.denominator)
+    usual = float(denominator.at(f.domain.centre)) or 1
+    return Ratio(numerator, denominator, _NO_DENOMINATOR * usual)
+
+
+@dataclass(frozen=True)
+class Squashed:
+    """A surface bent into 0..1, so that a search for desirability finds its highest point.
+
+    It is 1/2 at `centre`, and 3/4 one `width` further. A negative width seeks the lowest point.
+    """
+
+    surface: Surface
+    centre: float
+    width: float
+
+    def at(self, x: Array) -> Array:
+        return 0.5 + np.arctan((self.surface.at(x) - self.centre) / self.width) / np.pi
+
+    def gradient(self, x: Array) -> Array:
+        distance = (self.surface.at(x) - self.centre) / self.width
+        rate = 1 / (np.pi * self.width * (1 + distance**2))
+        return rate[..., None] * self.surface.gradient(x)

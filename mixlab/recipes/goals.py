@@ -7,13 +7,18 @@ import numpy as np
 
 from mixlab.common.checks import Immutable, finite_number, one_of
 from mixlab.common.display import html_card
+from mixlab.common.errors import listing
 from mixlab.common.typing import Array
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, LogDesirability, OneSided
-from mixlab.recipes.goal_surfaces import Linear, Prediction
+from mixlab.recipes.goal_surfaces import Prediction, Squashed, read_expression
 from mixlab.search.maximum.maximise import Surface
+
+_MAY_BE_ABSENT = {"within": 1, "max": 2, "min": 2}  # limits, for an aim that is not given both
+_SCALING_RUNS = 200  # enough to learn the rough size of what a goal without limits is set on
+_LEAST_WIDTH = 1e-6  # of that size; a value that varies less is constant but for rounding
 
 
 class Goal(Immutable):
@@ -22,13 +27,16 @@ class Goal(Immutable):
     Parameters
     ----------
     fit : Fit or str
-        The fitted response. Or a component, a numeric process variable, or a linear expression of
-        them in their own units, such as "3.2 resin + 0.4 filler".
+        The fitted response. Or a component, a numeric process variable, or an expression in their
+        own units: a sum such as "3.2 resin + 0.4 filler", or a ratio such as "water / binder".
+        The region's properties may stand in it too.
     aim : {"max", "min", "within"} or float
         "max" rises straight from 0 at `lower` to 1 at `upper`, and "min" falls. A number is a
         target: 1 there and 0 at both limits. "within" is 1 between the limits and 0 outside.
     lower, upper : float
-        The limits, on the response's own scale. "within" needs only one of them.
+        The limits, on the response's own scale. "within" needs only one of them. "max" and "min"
+        need neither if all other goals are "within". Any value is then acceptable, with
+        desirability 1, and `best_blend` seeks the highest or the lowest.
     weight : float, default 1
         The goal's share in the geometric mean of all goals. "within" takes no share.
 
@@ -67,19 +75,20 @@ class Goal(Immutable):
         name = repr(self.name)
         lower = _limit(lower, -np.inf, f"The lower limit of {name}")
         upper = _limit(upper, np.inf, f"The upper limit of {name}")
-        may_be_absent = 1 if isinstance(aim, str) and aim == "within" else 0
-        if np.isinf([lower, upper]).sum() > may_be_absent:
+        if isinstance(aim, str):
+            one_of(aim, ("max", "min", "within"), "aim (unless it is a target value)")
+        absent = int(np.isinf([lower, upper]).sum())
+        if absent and not (isinstance(aim, str) and _MAY_BE_ABSENT.get(aim) == absent):
             raise ValueError(
                 f"The goal on {name} needs two finite limits, between which its desirability "
-                'changes. Only "within" can do with one, as in Goal(fit, "within", upper=12).'
+                'changes. Only "within" can do with one, as in Goal(fit, "within", upper=12), '
+                'and "max" and "min" with none.'
             )
         if lower >= upper:
             raise ValueError(
                 f"The lower limit of {name} ({lower:g}) must be below its upper limit ({upper:g})."
             )
-        if isinstance(aim, str):
-            one_of(aim, ("max", "min", "within"), "aim (unless it is a target value)")
-        else:
+        if not isinstance(aim, str):
             aim = finite_number(aim, f"The target of {name}")
             if not lower <= aim <= upper:
                 raise ValueError(
@@ -112,7 +121,7 @@ class Goal(Immutable):
         [0.5, 1.0, 0.25]
         """
         y = np.asarray(values, dtype=float)
-        result = np.float64(1)
+        result = np.ones_like(y)
         for zero, one, weight in _sides(self, 1):
             d = (y - zero) / (one - zero)
             result = result * np.clip(d if weight else np.sign(d + ON_LIMIT), 0, 1)
@@ -138,6 +147,8 @@ class Goal(Immutable):
         """
         if self.aim == "within":
             return acceptable(self)
+        if has_no_limits(self):
+            return f"{self.name} as {'high' if self.aim == 'max' else 'low'} as possible"
         ideals: dict[str | float, str] = {
             "max": f"{self.upper:g} or more",
             "min": f"{self.lower:g} or less",
@@ -157,9 +168,39 @@ def _limit(value: Any, absent: float, what: str) -> float:
     return absent if is_absent else finite_number(value, what)
 
 
+def has_no_limits(goal: Goal) -> bool:
+    """Whether the goal asks for the highest or the lowest value, and accepts any."""
+    return bool(np.isinf(goal.lower) and np.isinf(goal.upper))
+
+
+def merit_of(goals: Sequence[Goal], values: Sequence[Array]) -> tuple[Array, Array]:
+    """What `best_blend` maximises, and the shortfall from the limits, from each goal's values.
+
+    The merit is D, which is 0 where a limit is not met. With a goal that has no limits, it is that
+    goal's value, negated for "min", whether or not the others' limits are met. The shortfall is 0
+    where every limit is met. Elsewhere it sums the distances, each in widths of its goal.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, values))
+    merit = np.ones(shape)
+    shortfall = np.zeros(shape)
+    total = _total_weight(goals)
+    for goal, value in zip(goals, values, strict=True):
+        merit *= goal.desirability(value) ** (goal.weight / total)
+        for zero, one, weight in _sides(goal, 1):
+            least = ON_LIMIT if weight else -ON_LIMIT
+            shortfall += np.maximum(least - (value - zero) / (one - zero), 0)
+    for goal, value in zip(goals, values, strict=True):
+        if has_no_limits(goal):
+            merit = _direction(goal) * np.broadcast_to(value, shape)
+    return merit, shortfall
+
+
 def overall_desirability(goals: Sequence[Goal], x: Array) -> Array:
     """D at coded runs, continued below 0 so that its zero contour can be drawn."""
-    log_d = desirability_of(goals).at(x)
+    sides = _limited_sides(formulation_of(goals), goals)
+    if not sides:
+        return np.ones(x.shape[:-1])
+    log_d = LogDesirability(sides).at(x)
     return np.exp(log_d) - np.maximum(UNACCEPTABLE - log_d, 0) ** (1 / len(goals))
 
 
@@ -187,7 +228,7 @@ def formulation_of(goals: Sequence[Goal]) -> Formulation:
 
 def surface_of(f: Formulation, goal: Goal) -> Surface:
     """What the goal is set on, as a function of coded runs."""
-    return Prediction(goal.predictor) if goal.predictor else Linear.read(f, goal.name)
+    return Prediction(goal.predictor) if goal.predictor else read_expression(f, goal.name)
 
 
 def checked_goals(goals: Any) -> list[Goal]:
@@ -214,13 +255,28 @@ def checked_goals(goals: Any) -> list[Goal]:
             raise ValueError(
                 f"Two different fits are of {fit.response!r}. Keep one, or rename one."
             )
+    _require_one_scale(goals)
     return goals
+
+
+def _require_one_scale(goals: Sequence[Goal]) -> None:
+    """Refuse a goal without limits beside another to trade: nothing says what each is worth."""
+    traded = [goal for goal in goals if goal.aim != "within"]
+    unlimited = [repr(goal.name) for goal in traded if has_no_limits(goal)]
+    if unlimited and len(traded) > 1:
+        raise ValueError(
+            f"The goals on {listing(repr(goal.name) for goal in traded)} must be traded against "
+            f"each other, so each needs limits. Give {listing(unlimited)} a lower and an upper "
+            'one, or make all goals but one "within".'
+        )
 
 
 def _sides(goal: Goal, weight: float) -> list[tuple[float, float, float]]:
     """Where each one-sided desirability is 0 and where 1, and its weight."""
     lower = goal.lower
     upper = goal.upper
+    if has_no_limits(goal):
+        return []
     if goal.aim == "max":
         return [(lower, upper, weight)]
     if goal.aim == "min":
@@ -243,14 +299,53 @@ def limits_of(goal: Goal) -> list[tuple[float, int]]:
 
 
 def desirability_of(goals: Sequence[Goal], limits: Sequence[OneSided] = ()) -> LogDesirability:
-    # A requirement takes no share, so adding one that is already met leaves D as it was.
-    total = sum(goal.weight for goal in goals if goal.aim != "within") or 1
+    """The objective whose maximum is the best blend."""
     f = formulation_of(goals)
-    sides = [OneSided(surface_of(f, g), *s) for g in goals for s in _sides(g, g.weight / total)]
-    return LogDesirability([*sides, *limits])
+    return LogDesirability([*_limited_sides(f, goals), *_unlimited_sides(f, goals), *limits])
+
+
+def traded_sides(goals: Sequence[Goal]) -> list[OneSided]:
+    """That objective's sides without those of the "within" goals."""
+    f = formulation_of(goals)
+    traded = [goal for goal in goals if goal.aim != "within"]
+    return [*_limited_sides(f, traded), *_unlimited_sides(f, traded)]
+
+
+def limit_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:
+    """The goals as plain limits, whatever they aim at."""
+    return [side._replace(weight=0) for side in _limited_sides(f, goals)]
+
+
+def _total_weight(goals: Sequence[Goal]) -> float:
+    # A requirement takes no share, so adding one that is already met leaves D as it was.
+    return sum(goal.weight for goal in goals if goal.aim != "within") or 1
+
+
+def _unlimited_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:
+    return [OneSided(_squashed(f, goal), 0, 1, 1) for goal in goals if has_no_limits(goal)]
+
+
+def _limited_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:
+    total = _total_weight(goals)
+    return [OneSided(surface_of(f, g), *s) for g in goals for s in _sides(g, g.weight / total)]
+
+
+def _direction(goal: Goal) -> int:
+    return 1 if goal.aim == "max" else -1
+
+
+def _squashed(f: Formulation, goal: Goal) -> Squashed:
+    """A stand-in for the desirability of a goal without limits. Only its order matters."""
+    surface = surface_of(f, goal)
+    values = surface.at(f.domain.sample(_SCALING_RUNS, np.random.default_rng(0)))
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+    width = max(high - low, _LEAST_WIDTH * abs(middle)) or 1
+    return Squashed(surface, middle, _direction(goal) * width)
 
 
 def acceptable(goal: Goal) -> str:
+    if has_no_limits(goal):
+        return f"any {goal.name}"
     if np.isinf(goal.upper):
         return f"{goal.name} at least {goal.lower:g}"
     if np.isinf(goal.lower):
@@ -260,3 +355,22 @@ def acceptable(goal: Goal) -> str:
     if goal.aim == "min":
         return f"{goal.name} below {goal.upper:g}"
     return f"{goal.name} between {goal.lower:g} and {goal.upper:g}"
+
+
+def distinct_names(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Labels for a table, in which a name that is already in use gets a number.
+
+    >>> distinct_names(["y", "all", "y"], taken=["all"])
+    ['y', 'all (2)', 'y (2)']
+    """
+    used = set(taken)
+    labels = []
+    for name in names:
+        label = name
+        number = 1
+        while label in used:
+            number += 1
+            label = f"{name} ({number})"
+        used.add(label)
+        labels.append(label)
+    return labels

@@ -104,6 +104,7 @@ def test_the_published_desirability_optimum(reference, step):
 @pytest.mark.parametrize(
     ("q", "step"), [(2, 0.001), (3, 0.004), (3, [0.05, 0.002, 0.01]), (4, 0.02), (6, 0.125)]
 )
+@pytest.mark.filterwarnings("ignore:This recipe sits on")
 def test_no_grid_blend_is_better(seed, q, step):
     rng = np.random.default_rng([seed, q])
     f = random_formulation(rng, q, "cubic" if q < 5 else "quadratic", step)
@@ -117,6 +118,7 @@ def test_no_grid_blend_is_better(seed, q, step):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.filterwarnings("ignore:This recipe sits on")
 def test_no_sampled_blend_is_more_desirable(seed):
     rng = np.random.default_rng(seed)
     f = random_formulation(rng, 3 + seed % 3, "special_cubic", None)

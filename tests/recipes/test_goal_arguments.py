@@ -78,6 +78,7 @@ def test_any_sequence_serves_as_a_list(kind):
     assert terms["r2"]["own"] == pytest.approx(orders["r2"]["linear"])
 
 
+@pytest.mark.filterwarnings("ignore:This recipe sits on")
 def test_fits_and_goals_are_values():
     fit = fitted(blocks="day", transform=["logit", 0, 900])
     again = fitted(blocks="day", transform=("logit", 0, 900))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,13 +25,19 @@ _SWITCHED = 4  # peaks whose levels and ingredients are changed; each adds many 
 _NO_GAIN = 1e-9  # a smaller relative rise is rounding error
 _GRID_STARTS = 48  # rounding reorders the peaks, so many go on to the grid
 _UPHILL_MOVES = 20  # a rounded peak lies few moves from a local best of the grid
-_PER_ROUND = 6000  # grid points scored at once, which bounds the memory
-_LEAST_WIDTH = 8  # runs whose neighbours a round visits, however many moves each has
-_PATIENCE = 12  # rounds without a gain, to cross the dips along a ridge
-_SMALL_GRID_PATIENCE = 48  # in one or two dimensions a round reaches few new points
-_MOST_ROUNDS = 200  # bounds the time on a very fine grid
+_MOST_CHANGES = 12  # rounds of changing levels and ingredients, each of which must gain
+_SMALL_GRID_PATIENCE = 4  # times the usual; in one or two dimensions a round reaches few new points
 _SETTING_MOVES = (0.001, 0.01, 0.1)  # shares of a range, to move both finely and far
 _SAME_SETTING = 1e-8  # coded settings that are closer count as one grid point
+
+
+class GridEffort(NamedTuple):
+    """How long the weighing grid is searched. The defaults suit an objective that is cheap."""
+
+    per_round: int = 6000  # grid points scored at once, which bounds the memory
+    least_width: int = 8  # runs whose neighbours a round visits, however many moves each has
+    patience: int = 12  # rounds without a gain, to cross the dips along a ridge
+    rounds: int = 200  # bounds the time on a very fine grid
 
 
 class Surface(Protocol):
@@ -105,12 +111,20 @@ def maximise(domain: Domain, objective: Objective) -> Array:
         hopped = domain.towards(origins, rng.choice(points, count), share)
         peaks = np.r_[peaks, objective.ascend(domain, hopped)]
     best = distinct_best(domain, peaks, objective.at(peaks), _GRID_STARTS)
+    return best_on_steps(
+        domain, objective, best, rng.permutation(points)[:_GRID_STARTS], GridEffort()
+    )
+
+
+def best_on_steps(
+    domain: Domain, objective: Objective, best: Array, others: Array, effort: GridEffort
+) -> Array:
+    """From peaks, best first, to a run that can be made. The grid is searched from `others` too."""
     if any(v.levels or v.step for v in domain.process) or len(_switches(domain, best[0])):
         best = _change_choices(domain, objective, best)
     if domain.grid is None:
         return best[0]
-    starts = domain.snap(np.r_[best, rng.permutation(points)[:_GRID_STARTS]])
-    return _maximise_on_grid(domain, objective, starts)
+    return _maximise_on_grid(domain, objective, domain.snap(np.r_[best, others]), effort)
 
 
 def _switches(domain: Domain, run: Array) -> Array:
@@ -129,7 +143,7 @@ def _change_choices(domain: Domain, objective: Objective, peaks: Array) -> Array
         peaks[:, domain.q + j] = domain.process.variables[j].snap(peaks[:, domain.q + j])
     starts = peaks
     top = -np.inf
-    for _ in range(_PATIENCE):
+    for _ in range(_MOST_CHANGES):
         leaders = peaks[:_SWITCHED]
         switched = [_switches(domain, peak) for peak in leaders]
         reset = _setting_neighbours(domain, leaders, shares=(0,))[0]
@@ -165,7 +179,9 @@ def _neighbours(domain: Domain, runs: Array) -> tuple[Array, Array]:
     return np.r_[blends, settings], np.r_[blend_origins, setting_origins]
 
 
-def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Array:
+def _maximise_on_grid(
+    domain: Domain, objective: Objective, starts: Array, effort: GridEffort
+) -> Array:
     """Search the grid best first, always visiting the neighbours of the best runs yet.
 
     Rounding the continuous optimum is not enough: along a sharp ridge the best grid blend can be
@@ -175,8 +191,8 @@ def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Ar
     hash_keys = np.random.default_rng(0).integers(2**62, size=domain.width)
     unit = np.r_[domain.grid.step, np.full(len(domain.process), _SAME_SETTING)]
     moves = len(domain.grid.moves) + 2 * len(_SETTING_MOVES) * len(domain.process)
-    width = max(_PER_ROUND // moves, _LEAST_WIDTH)
-    patience = _SMALL_GRID_PATIENCE if domain.dim <= 2 else _PATIENCE
+    width = max(effort.per_round // moves, effort.least_width)
+    patience = effort.patience * (_SMALL_GRID_PATIENCE if domain.dim <= 2 else 1)
     waiting = _walk_uphill(domain, objective, starts)
     seen = np.empty(0, np.int64)
     frontier = starts[:0]
@@ -184,7 +200,7 @@ def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Ar
     best = starts[0]
     top = -np.inf
     rounds_without_gain = 0
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(effort.rounds):
         hashes = np.rint(waiting / unit).astype(np.int64) @ hash_keys
         hashes, first = np.unique(hashes, return_index=True)
         fresh = ~np.isin(hashes, seen, assume_unique=True)
@@ -203,7 +219,7 @@ def _maximise_on_grid(domain: Domain, objective: Objective, starts: Array) -> Ar
         if rounds_without_gain > patience:
             break
         waiting = _neighbours(domain, frontier[order[:width]])[0]
-        rest = order[width : width * _MOST_ROUNDS]
+        rest = order[width : width * effort.rounds]
         frontier = frontier[rest]
         values = values[rest]
     return best

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import ipywidgets
 
 from mixlab.io.formulation.expressions import spell_out
-from mixlab.recipes.goal_surfaces import Linear
+from mixlab.recipes.goal_surfaces import read_expression
 from mixlab.recipes.goals import Goal
 from mixlab.widgets.bench.fitted import Fitted
 from mixlab.widgets.bench.parts import html
@@ -103,7 +103,7 @@ def _goal(line: GoalRow, fits: dict[str, Fitted]) -> tuple[str, Goal]:
         names = some.formulation.names
         subject = name if name in names else spell_out(name, names)[0]
         source = repr(subject)
-        values = Linear.read(some.formulation, subject).at(some.predictor.runs.coded)
+        values = read_expression(some.formulation, subject).at(some.predictor.runs.coded)
     lower = read_number(line.lower.value, f"The lower limit of {name!r}")
     upper = read_number(line.upper.value, f"The upper limit of {name!r}")
     options = {}
