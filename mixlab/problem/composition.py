@@ -21,6 +21,7 @@ _RATIO_STEPS = 50  # each reaches a better vertex, and a handful is usual
 # Beyond the region the sum of the properties passes 0, and there the shares are huge. Test points
 # keep this share of the sum at the centre, which at least three in four do.
 _LEAST_SUM = 0.5
+_SHAPE_SAMPLE = 1000  # random blends, which give the spread of the compositions to a few per cent
 
 
 class Components:
@@ -45,6 +46,15 @@ class Components:
     def ranges(self) -> Array:
         """The least and the most of each share in the region, shape (k, 2)."""
         return self.region.polytope.implied
+
+    @property
+    def covers_every_blend(self) -> bool:
+        """Whether the shares vary in the region in every way in which any blend's can."""
+        return self.region.dim == len(self.region.names) - 1
+
+    def to_round(self, blends: Array) -> Array:
+        """Coordinates in which the shares of the region's blends spread alike in all directions."""
+        return self.region.polytope.to_round(blends)
 
     def pinned(self, blends: Array) -> Array:
         """Which shares are constant, given blends that span the region."""
@@ -97,13 +107,12 @@ class Composition(Components):
     @cached_property
     def ranges(self) -> Array:
         reach = [[-self._most(-column), self._most(column)] for column in self.table.T]
-        return tidy(np.array(reach), 13)
+        return np.where(np.abs(reach) < _ROUNDING, 0, tidy(np.array(reach), 13))
 
     def _most(self, column: Array) -> float:
         """The largest share of a property, by Dinkelbach's (1967) method."""
         ratio = -np.inf
-        blend = self.region.polytope.centre
-        blend = _best_blend(self.region, column - self.sums * (blend @ column))
+        blend = _best_blend(self.region, column)
         for _ in range(_RATIO_STEPS):
             reached = blend @ column / (blend @ self.sums)
             if reached <= ratio:
@@ -111,6 +120,30 @@ class Composition(Components):
             ratio = reached
             blend = _best_blend(self.region, column - ratio * self.sums)
         return ratio
+
+    @cached_property
+    def covers_every_blend(self) -> bool:
+        polytope = self.region.polytope
+        sizes = np.abs(self.table).max(axis=0)
+        table = self.table / np.where(sizes > 0, sizes, 1)
+        within = np.r_[[polytope.centre], polytope.basis.T] @ table
+        rank = np.linalg.matrix_rank(within, _ROUNDING)
+        return bool(rank == np.linalg.matrix_rank(table, _ROUNDING))
+
+    def to_round(self, blends: Array) -> Array:
+        return self.shares(blends) @ self._whitening
+
+    @cached_property
+    def _whitening(self) -> Array:
+        """Shares times this vary as much, in each direction, as a blend's round coordinate does."""
+        polytope = self.region.polytope
+        blends = polytope.sample(_SHAPE_SAMPLE, np.random.default_rng(0))
+        shares = self.shares(blends)
+        _, lengths, directions = np.linalg.svd(shares - shares.mean(axis=0), full_matrices=False)
+        deviations = lengths / np.sqrt(len(blends))
+        varies = deviations > _ROUNDING
+        wanted = np.sqrt(polytope.to_round(blends).var(axis=0).mean())
+        return directions[varies].T * wanted / deviations[varies]
 
     def pinned(self, blends: Array) -> Array:
         shares = self.shares(blends)

@@ -98,12 +98,13 @@ def proportions(f: Formulation, amounts: Array, labels: pd.Index) -> Array:
 
     The model has no terms for those directions, so a change there would leak into the terms that
     it has. Each amount moves in proportion to its size, which leaves an absent component absent.
+    A model in properties may well describe the change, as when a material has been replaced.
     """
     from scipy.linalg import null_space
 
     region = f.region
     shares = amounts / amounts.sum(axis=1, keepdims=True)
-    if region.dim == len(region.names) - 1:
+    if f.model.composition.covers_every_blend:
         return shares
     centre = region.polytope.centre
     normals = null_space(region.polytope.basis.T).T if region.dim else np.eye(len(centre))

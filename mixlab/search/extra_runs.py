@@ -44,7 +44,7 @@ def add_runs(
         Replicates measure pure error.
     lack_of_fit : int
         Each goes to the middle of the largest gap between the runs, where a wrong model would
-        show.
+        show. With `model_in`, the gaps are those between the runs' compositions.
     centre : int
         Each is the centroid of the region, with ranges at their middles. Process variables with
         listed levels take those in turn.
@@ -235,13 +235,19 @@ class _Gaps:
 
     def __init__(self, problem: Problem, witnesses: Array, runs: Array) -> None:
         self.problem = problem
-        self.witnesses = problem.domain.to_round(witnesses)
+        self.witnesses = self._places(witnesses)
         self.nearest = self._distances(runs).min(axis=1)
+
+    def _places(self, runs: Array) -> Array:
+        """Round coordinates in which recipes of one composition lie at one place."""
+        domain = self.problem.domain
+        blends = self.problem.basis.model.composition.to_round(runs[:, : domain.q])
+        return np.c_[blends, domain.to_round(runs)[:, domain.blends.dim :]]
 
     def _distances(self, runs: Array) -> Array:
         from scipy.spatial.distance import cdist
 
-        return cdist(self.witnesses, self.problem.domain.to_round(runs), "sqeuclidean")
+        return cdist(self.witnesses, self._places(runs), "sqeuclidean")
 
     def _totals(self, witnesses: Array | slice) -> Array:
         """For each candidate, the sum over those witnesses if it were added."""
