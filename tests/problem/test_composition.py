@@ -41,7 +41,9 @@ def results(f=F, n=30):
 
 
 def test_the_matrix_and_its_gradient(textbook_matrix):
-    f = F.replace(model=[*PARTS, "fat*days", "log(protein)", "fat/starch"], process={"days": (1, 9)})
+    f = F.replace(
+        model=[*PARTS, "fat*days", "log(protein)", "fat/starch"], process={"days": (1, 9)}
+    )
     x = f.domain.sample(20, np.random.default_rng(0))
     u = shares(x)
     np.testing.assert_allclose(F.model.matrix(x[:, :5]), textbook_matrix(u))
@@ -205,7 +207,9 @@ def test_what_the_materials_cannot_vary_apart_is_named(order):
     table = TABLE.assign(ash=0, lysine=0.06 * TABLE["protein"])
     tie = "share of ash is always 0; the materials cannot vary lysine apart from protein. So"
     with pytest.warns(UserWarning, match=tie):
-        f = ml.Formulation(REGION.replace(properties=table), order, model_in=[*table.columns.drop("price")])
+        f = ml.Formulation(
+            REGION.replace(properties=table), order, model_in=[*table.columns.drop("price")]
+        )
     assert len(f.model.terms) == {"linear": 3, "quadratic": 6, "cubic": 10, "quartic": 15}[order]
     assert {"ash", "lysine"} <= set(f.model.dropped)
 
