@@ -10,14 +10,13 @@ from mixlab.common.checks import listed
 from mixlab.common.errors import InputError, listing, warn
 from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
-from mixlab.geometry.choices.union import PolytopeUnion
-from mixlab.geometry.limits import solve
+from mixlab.geometry.optimum import cheapest_blend
+from mixlab.geometry.properties.quantities import Quantity
 from mixlab.geometry.properties.table import is_price
 from mixlab.geometry.region import MAX_COMPONENTS, Region
 
 _ROUNDING = 1e-9  # a smaller share of a number's size comes from arithmetic alone
 _INVOLVED = 1e-6  # a share with a smaller weight takes no part in a tie
-_RATIO_STEPS = 50  # each reaches a better vertex, and a handful is usual
 # Beyond the region the sum of the properties passes 0, and there the shares are huge. Test points
 # keep this share of the sum at the centre, which at least three in four do.
 _LEAST_SUM = 0.5
@@ -56,9 +55,9 @@ class Components:
         """Coordinates in which the shares of the region's blends spread alike in all directions."""
         return self.region.polytope.to_round(blends)
 
-    def pinned(self, blends: Array) -> Array:
-        """Which shares are constant, given blends that span the region."""
-        return self.region.polytope.pinned
+    def redundant(self, blends: Array) -> Array:
+        """The shares whose terms are the first to be dropped, given blends that span the region."""
+        return np.flatnonzero(self.region.polytope.pinned)
 
     def source(self, j: int) -> int:
         """The blend's component that brings the most of a share."""
@@ -106,20 +105,13 @@ class Composition(Components):
 
     @cached_property
     def ranges(self) -> Array:
-        reach = [[-self._most(-column), self._most(column)] for column in self.table.T]
-        return np.where(np.abs(reach) < _ROUNDING, 0, tidy(np.array(reach), 13))
-
-    def _most(self, column: Array) -> float:
-        """The largest share of a property, by Dinkelbach's (1967) method."""
-        ratio = -np.inf
-        blend = _best_blend(self.region, column)
-        for _ in range(_RATIO_STEPS):
-            reached = blend @ column / (blend @ self.sums)
-            if reached <= ratio:
-                break
-            ratio = reached
-            blend = _best_blend(self.region, column - ratio * self.sums)
-        return ratio
+        region = self.region
+        shares = [
+            Quantity(name, column, self.sums)
+            for name, column in zip(self.names, self.table.T, strict=True)
+        ]
+        reach = np.array([s.reach(region.hull.program.limits, region.rules) for s in shares])
+        return np.where(np.abs(reach) < _ROUNDING, 0, tidy(reach, 13))
 
     @cached_property
     def covers_every_blend(self) -> bool:
@@ -145,9 +137,8 @@ class Composition(Components):
         wanted = np.sqrt(polytope.to_round(blends).var(axis=0).mean())
         return directions[varies].T * wanted / deviations[varies]
 
-    def pinned(self, blends: Array) -> Array:
-        shares = self.shares(blends)
-        return np.ptp(shares, axis=0) <= _ROUNDING * np.abs(shares).max(axis=0)
+    def redundant(self, blends: Array) -> Array:
+        return np.array(list(_partners(self.shares(blends))), int)
 
     def source(self, j: int) -> int:
         available = self.region.polytope.implied[:, 1] > 0
@@ -159,36 +150,32 @@ class Composition(Components):
 
     def ties(self, blends: Array) -> Iterator[str]:
         shares = self.shares(blends)
-        pinned = self.pinned(blends)
-        for j in np.flatnonzero(pinned):
-            yield f"the share of {self.names[j]} is always {shares[0, j]:z.4g}"
-        sizes = np.linalg.norm(shares, axis=0)
-        free: list[int] = []
-        for j in np.flatnonzero(~pinned).tolist():
-            earlier = shares[:, free] / sizes[free]
-            weights = np.linalg.lstsq(earlier, shares[:, j] / sizes[j])[0]
-            if np.linalg.norm(earlier @ weights - shares[:, j] / sizes[j]) > _ROUNDING:
-                free.append(j)
-                continue
-            partners = np.array(free)[np.abs(weights) > _INVOLVED]
-            others = listing((self.names[i] for i in partners), MAX_COMPONENTS)
-            yield f"the materials cannot vary {self.names[j]} apart from {others}"
+        for j, partners in _partners(shares).items():
+            if partners:
+                others = listing((self.names[i] for i in partners), MAX_COMPONENTS)
+                yield f"the materials cannot vary {self.names[j]} apart from {others}"
+            else:
+                yield f"the share of {self.names[j]} is always {shares[0, j]:z.4g}"
 
     def key(self) -> tuple[Any, ...]:
         return (self.table.tobytes(),)
 
 
-def _best_blend(region: Region, direction: Array) -> Array:
-    """A feasible blend with the largest `direction · x`."""
-    polytope = region.polytope
-    direction = direction / (np.abs(direction).max() or 1)
-    program = polytope.program
-    if isinstance(polytope, PolytopeUnion):
-        chosen = polytope.choices.extreme(direction)[1]
-        assert chosen is not None
-        program = polytope.choices.program(chosen)
-    rows, bounds, _ = program.one_sided()
-    return solve(-direction, A_ub=rows, b_ub=bounds, A_eq=[np.ones(len(direction))], b_eq=[1]).x
+def _partners(shares: Array) -> dict[int, list[int]]:
+    """For each column that follows from earlier ones, which those are; none if it is constant."""
+    sizes = np.abs(shares).max(axis=0)
+    is_constant = np.ptp(shares, axis=0) <= _ROUNDING * sizes
+    partners: dict[int, list[int]] = {j: [] for j in np.flatnonzero(is_constant).tolist()}
+    free: list[int] = []
+    for j in np.flatnonzero(~is_constant).tolist():
+        column = shares[:, j] / sizes[j]
+        earlier = shares[:, free] / sizes[free]
+        weights = np.linalg.lstsq(earlier, column)[0]
+        if np.abs(earlier @ weights - column).max() > _ROUNDING:
+            free.append(j)
+        else:
+            partners[j] = np.array(free)[np.abs(weights) > _INVOLVED].tolist()
+    return partners
 
 
 def read_model_in(model_in: Any, region: Region) -> tuple[str, ...] | None:
@@ -235,7 +222,8 @@ def model_components(region: Region, model_in: tuple[str, ...] | None) -> Compon
 
 def _require_positive_sum(composition: Composition) -> None:
     region = composition.region
-    blend = _best_blend(region, -composition.sums)
+    blend = cheapest_blend(region.hull.program.limits, region.rules, composition.sums)
+    assert blend is not None
     if composition.sum_at(blend) <= 0:
         materials = listing(np.array(region.names)[blend > _ROUNDING].tolist())
         raise _refusal(

@@ -118,15 +118,15 @@ class Model(Immutable):
         return points[self.composition.are_tame(points[:, : self._q])]
 
     def _independent(self, points: Array) -> tuple[Array, Array]:
-        """Keep terms in order, those with a pinned component last, while each adds something.
+        """Keep terms in order while each adds something; those of a redundant component go last.
 
         Returns which terms are kept, and which are always 0.
         """
         columns = self.matrix(points).T
-        pinned = np.flatnonzero(self.composition.pinned(points[:, : self._q]))
+        redundant = self.composition.redundant(points[:, : self._q])
         keep = np.zeros(len(columns), bool)
         frame = np.empty(columns.shape)  # an orthonormal basis of the kept columns
-        last = [any(factor.variable in pinned for factor in term.factors) for term in self.columns]
+        last = [any(f.variable in redundant for f in term.factors) for term in self.columns]
         for i in np.argsort(last, kind="stable"):
             rest = columns[i]
             kept = frame[: keep.sum()]

@@ -18,6 +18,7 @@ ORDERS = ("linear", "quadratic", "special_cubic", "cubic")
 QUARTIC_ORDERS = ("special_quartic", "quartic")
 PROCESS_MODELS = ("additive", "kcv", "crossed")
 _MOST_FACTORS = 8
+_MOST_BRACKETS = 50  # far more than a term needs, and few enough to read by recursion
 _FORMS = (
     'Terms look like "a", "a*b", "a*b*(a-b)", "a^2", "1/a", "a/b", "log(a)", "sqrt(a)", or "1" for '
     "an intercept."
@@ -182,6 +183,8 @@ def _read_term(text: str, components: Sequence[str], process: Process) -> Term:
     names = [*components, *process.names]
     if text in names:
         return _product(names.index(text))
+    if text.count("(") > _MOST_BRACKETS:
+        raise ValueError(f"there are more than {_MOST_BRACKETS} brackets.")
     factors = _read_product(text, components, process)
     if sum(abs(factor.power) for factor in factors) > _MOST_FACTORS:
         raise ValueError(f"there are more than {_MOST_FACTORS} factors.")
@@ -262,6 +265,8 @@ def _read_factors(word: str, components: Sequence[str], process: Process) -> lis
         return [_read_call(function, call["argument"].strip(), components, process)]
     if call and call["argument"].strip().strip("`") in names:
         raise ValueError(f"{call['function']!r} is no known function; there are log and sqrt.")
+    if "+" in bare and all(part.strip().strip("`") in names for part in bare.split("+")):
+        raise ValueError(f"{bare!r} is a sum, and a term can only multiply and divide.")
     raise ValueError(unknown_name(bare, components, process.names))
 
 

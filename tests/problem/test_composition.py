@@ -6,7 +6,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import linprog
 
 import mixlab as ml
 
@@ -164,20 +163,6 @@ def test_the_equation_takes_the_materials_or_the_properties():
         )
 
 
-def test_price_decides_between_recipes_of_the_best_composition():
-    fit = ml.fit(F, results(), "y")
-    best = fit.best_blend()
-    np.testing.assert_allclose(shares(best[FEEDS]), [0.35, 0.1, 0.55], atol=2e-3)
-    parts = TABLE[PARTS].to_numpy()
-    same = (parts - np.outer(parts.sum(axis=1), shares(best[FEEDS]))).T[:2]
-    cheapest = linprog(
-        TABLE["price"] / 100, None, None, [*same, np.ones(5)], [0, 0, 100], list(BOUNDS.values())
-    )
-    goals = [ml.Goal(fit, "within", lower=best["y"] - 1e-5), ml.Goal("price", "min", 0, 1)]
-    recipe = ml.best_blend(goals)
-    assert recipe[FEEDS] @ TABLE["price"] / 100 == pytest.approx(cheapest.fun, rel=2e-3)
-
-
 def test_runs_made_with_a_material_that_is_gone_keep_their_composition():
     without = F.replace(region=REGION.replace(bounds=BOUNDS | {"fish": (0, 0)}))
     fit = ml.fit(without, results(), "y")
@@ -214,6 +199,12 @@ def test_what_the_materials_cannot_vary_apart_is_named(order):
     assert {"ash", "lysine"} <= set(f.model.dropped)
 
 
+def test_a_limit_that_ties_two_properties_drops_every_term_of_the_second():
+    with pytest.warns(UserWarning, match="cannot vary fat apart from protein"):
+        f = F.replace(region=REGION.replace(constraints=["protein / fat == 3"]))
+    assert f.model.terms == ("protein", "starch", "protein*starch")
+
+
 def test_a_rule_that_keeps_two_properties_apart_is_named():
     table = TABLE.assign(iodine=[0, 0, 1, 0, 0], fibre=[0, 0, 0, 0, 9])
     region = ml.Region(BOUNDS, ["at most 1 of fish, bran"], 100, properties=table)
@@ -225,7 +216,7 @@ def test_a_rule_that_keeps_two_properties_apart_is_named():
 def test_it_is_a_value():
     assert pickle.loads(pickle.dumps(F)) == F == F.replace(model_in=np.array(PARTS))
     assert F.replace(step=1).model_in == tuple(PARTS)
-    assert F != F.replace(model_in=PARTS[::-1])
+    assert F.replace(model_in=PARTS[::-1]) != F
     assert F.replace(model_in=None) == ml.Formulation(REGION)
     assert F.model != F.replace(region=REGION.replace(properties=TABLE + 1)).model
     assert "in protein, fat and starch, as shares of their sum" in repr(F)

@@ -164,6 +164,7 @@ def test_dosing_that_reaches_zero_leaves_scores_finite():
         ("log(mould)", "text levels"),
         ("log(agee)", "Did you mean 'age'"),
         ("log(water/cement)", "takes one name"),
+        ("water/(cement + sand)", "is a sum"),
         ("exp(age)", "no known function"),
         ("sqrt(age)^2", "multiplied by itself"),
         ("log(age", "not a component"),
