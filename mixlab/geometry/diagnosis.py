@@ -11,10 +11,10 @@ from mixlab.common.typing import Array
 from mixlab.geometry.choices.ingredient_sets import MOST_CHOICES, best_choice
 from mixlab.geometry.choices.rules import PRESENT, Count, Minimum, Rule
 from mixlab.geometry.choices.union import PolytopeUnion
+from mixlab.geometry.composition.quantities import describe_reach, limited_quantities
 from mixlab.geometry.limits import FLAT, Limit, Program
 from mixlab.geometry.optimum import cheapest_blend
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.properties.quantities import describe_reach, limited_quantities
 from mixlab.geometry.properties.table import PropertyTable
 
 Part = TypeVar("Part")

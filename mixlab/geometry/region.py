@@ -18,6 +18,8 @@ from mixlab.common.rounding import tidy, to_13_digits
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.choices.rules import Minimum, Rule, is_rule, read_rules
 from mixlab.geometry.choices.union import PolytopeUnion, restricted
+from mixlab.geometry.composition.matching import Matching
+from mixlab.geometry.composition.quantities import Quantity, describe_reach, limited_quantities
 from mixlab.geometry.diagnosis import (
     describe_conflict,
     describe_limits,
@@ -27,9 +29,7 @@ from mixlab.geometry.diagnosis import (
 )
 from mixlab.geometry.limits import Program, build_limits
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.properties.matching import Matching
 from mixlab.geometry.properties.percentages import warn_of_mixed_units
-from mixlab.geometry.properties.quantities import Quantity, describe_reach, limited_quantities
 from mixlab.geometry.properties.table import PropertyTable, read_table
 from mixlab.geometry.units import Units
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from mixlab.common.typing import Array, Blends
 from mixlab.design.runs import Runs
 from mixlab.geometry.choices.union import PolytopeUnion
-from mixlab.geometry.properties.outlines import outlines
-from mixlab.geometry.properties.quantities import Quantity, describe_reach, limited_quantities
+from mixlab.geometry.composition.outlines import outlines
+from mixlab.geometry.composition.quantities import Quantity, describe_reach, limited_quantities
 from mixlab.geometry.region import Region
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import (

@@ -7,9 +7,9 @@ import numpy as np
 from mixlab.common.errors import LimitError
 from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Array
+from mixlab.geometry.composition.quantities import Quantity
 from mixlab.geometry.limits import scaled_limit
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.properties.quantities import Quantity
 
 _MOST_VERTICES = 5000  # beyond this, cuts are quicker than a list of them
 _CUTS = 61  # so that a corner between two cuts is missed by less than a line's width or two

@@ -11,10 +11,10 @@ from mixlab.common.checks import finite_number, listed
 from mixlab.common.errors import InputError, listing
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Rule
+from mixlab.geometry.composition.quantities import Quantity, describe_reach
 from mixlab.geometry.limits import Limit, Targets, scaled_limit
 from mixlab.geometry.optimum import cheapest_blend
 from mixlab.geometry.polytope import Polytope
-from mixlab.geometry.properties.quantities import Quantity, describe_reach
 from mixlab.geometry.properties.table import PropertyTable, is_price
 from mixlab.geometry.units import Units
 
@@ -138,7 +138,7 @@ class Matching:
                 raise ValueError(
                     f"No recipe has a value of {quantity.text}: its denominator is always 0."
                 )
-            least = _LEAST_DENOMINATOR * quantity.denominator @ x
+            least = _LEAST_DENOMINATOR * float(quantity.denominator @ x)
             floors.append(_limit(-quantity.denominator, -least, quantity.text))
         return floors
 
