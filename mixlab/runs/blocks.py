@@ -11,6 +11,7 @@ import pandas as pd
 
 from mixlab.common.columns import BLOCK, Columns
 from mixlab.common.typing import Array
+from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import folded
 from mixlab.runs.labels import run_names
 
@@ -22,6 +23,7 @@ _PERHAPS_BLOCK_HEADING = r"(?:day|group)s?"
 _POINT_ZERO = re.compile(r"^(\d+)\.0$")  # as pandas writes a whole number
 # A setting counts as hard to change if chance would hold it as steady less often than this.
 _BY_CHANCE = 0.1
+_AS_MEASURED = 0.05  # share of its range by which a held amount or setting may be recorded as off
 
 
 def block_columns(table: Columns, taken: Collection[str], *, perhaps: bool = False) -> list[Any]:
@@ -118,3 +120,11 @@ def holding(levels: Array, blocks: Array, within: float = 0) -> Holding:
     log_chance += math.log(math.comb(len(held) + len(slips), len(slips)))
     is_hard = bool(log_chance < math.log(_BY_CHANCE))
     return Holding(is_hard, slips if is_hard else slips[:0])
+
+
+def hard_to_change_in(f: Formulation, x: Array, blocks: Array) -> list[str]:
+    """What these (n, q + m) runs held within their blocks: "blend", or process variables."""
+    is_hard = [holding(column, blocks, _AS_MEASURED * np.ptp(column)).is_hard for column in x.T]
+    q = len(f.region.names)
+    hard = [name for name, held in zip(f.process, is_hard[q:], strict=True) if held]
+    return ["blend", *hard] if all(is_hard[:q]) else hard

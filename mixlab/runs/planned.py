@@ -42,8 +42,11 @@ def allowed_settings(f: Formulation, z: Array, planned: Array) -> Array:
     return np.where(planned[:, None], allowed, z)
 
 
-def feasible_amounts(f: Formulation, amounts: Array, planned: Array) -> Array:
-    """The amounts, with the `planned` rows checked, and mended where rounding took them outside."""
+def feasible_amounts(f: Formulation, amounts: Array, planned: Array, off_total: float = 0) -> Array:
+    """The amounts, with the `planned` rows checked, and mended where rounding took them outside.
+
+    A sum may miss the total by the share `off_total`, however many decimals its row has.
+    """
     region = f.region
     polytope = region.polytope
     x = amounts / region.total
@@ -55,18 +58,18 @@ def feasible_amounts(f: Formulation, amounts: Array, planned: Array) -> Array:
     amounts = np.maximum(region.units.on_bounds(amounts), 0)
     if not rough.any():
         return amounts
-    _refuse_more_than_rounding(region, x, rough)
+    _refuse_more_than_rounding(region, x, rough, off_total)
     mended = polytope.project(x[rough] / sums[rough, None])
     amounts[rough] = region.units.amounts(round_off(polytope, region.total, mended, 3 * _NOISE))
     return amounts
 
 
-def _refuse_more_than_rounding(region: Region, x: Array, rough: Array) -> None:
+def _refuse_more_than_rounding(region: Region, x: Array, rough: Array, allowed: float) -> None:
     polytope = region.polytope
     sums = x.sum(axis=1)
     excess = polytope.excess(x)
     rounding = np.maximum(_half_last_digit(x * region.total) / region.total + SLACK, _NOISE)
-    off_total = np.abs(sums - 1) > np.minimum(rounding * x.shape[1], _MOST_OFF_TOTAL)
+    off_total = np.abs(sums - 1) > np.clip(rounding * x.shape[1], allowed, _MOST_OFF_TOTAL)
     leverage = np.abs(polytope.program.rows).sum(axis=1)
     broken = excess > 2 * SLACK + np.outer(np.minimum(rounding, _MOST_OFF_AMOUNT), leverage)
     rules = polytope.broken_rules(x, np.minimum(_NOISE, 1e-3 * polytope.spans) + SLACK)

@@ -11,6 +11,7 @@ from mixlab.problem.replicates import distinct
 from mixlab.runs.planned import allowed_settings, feasible_amounts, runs_table
 
 MAX_CANDIDATES = 20_000
+_ROUNDED_SUM = 0.0101  # lists from publications and from robots add up to 0.99 to 1.01
 
 
 def candidate_list(f: Formulation, candidates: Blends, blocks: Blocks | None) -> CandidateList:
@@ -20,7 +21,7 @@ def candidate_list(f: Formulation, candidates: Blends, blocks: Blocks | None) ->
         only_blends = bool(f.process) and not f.domain.process.is_given_in(table)
         amounts, z = runs_table(f, table, MAX_CANDIDATES, settings=not only_blends)
         planned = np.ones(len(amounts), bool)
-        runs = feasible_amounts(f, amounts, planned) / f.region.total
+        runs = feasible_amounts(f, amounts, planned, _ROUNDED_SUM) / f.region.total
         if not only_blends:
             runs = np.c_[runs, allowed_settings(f, z, planned)]
     except ValueError as error:

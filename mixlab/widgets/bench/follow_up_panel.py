@@ -12,7 +12,7 @@ from mixlab.common.errors import InputError
 from mixlab.design.design import Design
 from mixlab.io.runs.sheets import lay_out_run_sheet
 from mixlab.io.tables.workbooks import Sheet
-from mixlab.runs.blocks import block_numbers, holding
+from mixlab.runs.blocks import block_numbers, hard_to_change_in
 from mixlab.search.optimal import optimal_design
 from mixlab.widgets.bench.blocks_box import BlocksBox
 from mixlab.widgets.bench.fit_panel import AS_PLANNED
@@ -28,7 +28,6 @@ _INSTRUCTIONS = (
     "Their sheet also holds your results so far: fill in the rest, and upload it in step 6."
 )
 _AIMS = [("Precise predictions (I)", "I"), ("Precise coefficients (D)", "D")]
-_AS_MEASURED = 0.05  # share of its range by which a held amount or setting may be recorded as off
 
 
 class FollowUpPanel(Step):
@@ -148,15 +147,7 @@ def _blocks_like(results: Results) -> dict[str, Any]:
         return {}
     f = results.f
     blocks = block_numbers(results.data[results.blocks])
-    columns = dict(zip(f.names, np.hstack(f.read(results.data)).T, strict=True))
-
-    def is_hard(name: str) -> bool:
-        values = columns[name]
-        return holding(values, blocks, _AS_MEASURED * np.ptp(values)).is_hard
-
-    hard = list(filter(is_hard, f.process))
-    if all(map(is_hard, f.region.names)):
-        hard.insert(0, "blend")
+    hard = hard_to_change_in(f, np.hstack(f.read(results.data)), blocks)
     return {"blocks": 2 if hard else 1, "hard_to_change": hard}
 
 
