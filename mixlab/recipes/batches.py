@@ -90,7 +90,7 @@ class Batches:
         self.dosing = Dosing.in_production(f.region, self.tolerance, f.domain.process)
         self.noise = flag(noise, "noise")
         self.is_model_known = False
-        self.is_dosed_exactly = not self.tolerance.sources
+        self.scatters = bool(self.tolerance.sources)
         self.count = count
         sources = self.dosing.quantiles_per_run
         cube = qmc.Sobol(1 + sources + len(goals), rng=rng).random(count) + _HALF_CELL
@@ -100,7 +100,7 @@ class Batches:
         self._variance_factors: dict[float, Array] = {}
 
     def changed(self, **changes: bool) -> "Batches":
-        """The same draws, with another `noise`, `is_model_known` or `is_dosed_exactly`."""
+        """The same draws, with another `noise` or `is_model_known`."""
         other = copy(self)
         vars(other).update(changes)
         return other
@@ -111,11 +111,13 @@ class Batches:
         other.errors = self.dosing.scaled(self.errors, factors)
         return other
 
+    def without_scatter(self) -> "Batches":
+        """The same draws, with every batch dosed like the average one."""
+        return self.scaled(dict.fromkeys(self.tolerance.sources, 0)).changed(scatters=False)
+
     def made(self, x: Array) -> Array:
         """The batches really made to (n, q + m) recipes: (n, count, q + m), or one if all agree."""
-        if self.is_dosed_exactly:
-            return x[:, None]
-        return self.dosing.apply(x[:, None], self.errors)
+        return self.dosing.apply(x[:, None], self.errors if self.scatters else self.errors[:1])
 
     def spread(self, predictor: Predictor, x: Array) -> Spread:
         """How far a batch's result may be from the prediction for what was really made."""

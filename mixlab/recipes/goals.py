@@ -17,6 +17,7 @@ from mixlab.recipes.goal_surfaces import Prediction, Squashed, read_expression
 from mixlab.search.maximum.maximise import Surface
 
 _MAY_BE_ABSENT = {"within": 1, "max": 2, "min": 2}  # limits, for an aim that is not given both
+_TIE_WEIGHT = 1e-3  # enough for the search to follow, and too little to move the composition
 _SCALING_RUNS = 200  # enough to learn the rough size of what a goal without limits is set on
 _LEAST_WIDTH = 1e-6  # of that size; a value that varies less is constant but for rounding
 
@@ -36,7 +37,9 @@ class Goal(Immutable):
     lower, upper : float
         The limits, on the response's own scale. "within" needs only one of them. "max" and "min"
         need neither if all other goals are "within". Any value is then acceptable, with
-        desirability 1, and `best_blend` seeks the highest or the lowest.
+        desirability 1, and `best_blend` seeks the highest or the lowest. With `model_in`, such a
+        goal on a price may also stand beside others, and decides between recipes of the best
+        composition.
     weight : float, default 1
         The goal's share in the geometric mean of all goals. "within" takes no share.
 
@@ -190,7 +193,7 @@ def merit_of(goals: Sequence[Goal], values: Sequence[Array]) -> tuple[Array, Arr
             least = ON_LIMIT if weight else -ON_LIMIT
             shortfall += np.maximum(least - (value - zero) / (one - zero), 0)
     for goal, value in zip(goals, values, strict=True):
-        if has_no_limits(goal):
+        if has_no_limits(goal) and goal is not tie_breaker(goals):
             merit = _direction(goal) * np.broadcast_to(value, shape)
     return merit, shortfall
 
@@ -261,7 +264,8 @@ def checked_goals(goals: Any) -> list[Goal]:
 
 def _require_one_scale(goals: Sequence[Goal]) -> None:
     """Refuse a goal without limits beside another to trade: nothing says what each is worth."""
-    traded = [goal for goal in goals if goal.aim != "within"]
+    deciding = tie_breaker(goals)
+    traded = [goal for goal in goals if goal.aim != "within" and goal is not deciding]
     unlimited = [repr(goal.name) for goal in traded if has_no_limits(goal)]
     if unlimited and len(traded) > 1:
         raise ValueError(
@@ -269,6 +273,17 @@ def _require_one_scale(goals: Sequence[Goal]) -> None:
             f"each other, so each needs limits. Give {listing(unlimited)} a lower and an upper "
             'one, or make all goals but one "within".'
         )
+
+
+def tie_breaker(goals: Sequence[Goal]) -> Goal | None:
+    """The goal, such as the lowest price, that only decides between recipes of one composition.
+
+    It has no limits, is on an expression, and stands beside an aim for a fit that has `model_in`.
+    """
+    aimed = [goal.predictor for goal in goals if goal.predictor and goal.aim != "within"]
+    if not aimed or not all(predictor.formulation.model_in for predictor in aimed):
+        return None
+    return next((goal for goal in goals if not goal.predictor and has_no_limits(goal)), None)
 
 
 def _sides(goal: Goal, weight: float) -> list[tuple[float, float, float]]:
@@ -318,11 +333,17 @@ def limit_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:
 
 def _total_weight(goals: Sequence[Goal]) -> float:
     # A requirement takes no share, so adding one that is already met leaves D as it was.
-    return sum(goal.weight for goal in goals if goal.aim != "within") or 1
+    traded = [goal for goal in goals if goal.aim != "within" and not has_no_limits(goal)]
+    return sum(goal.weight for goal in traded) or 1
 
 
 def _unlimited_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:
-    return [OneSided(_squashed(f, goal), 0, 1, 1) for goal in goals if has_no_limits(goal)]
+    deciding = tie_breaker(goals)
+    return [
+        OneSided(_squashed(f, goal), 0, 1, _TIE_WEIGHT if goal is deciding else 1)
+        for goal in goals
+        if has_no_limits(goal)
+    ]
 
 
 def _limited_sides(f: Formulation, goals: Sequence[Goal]) -> list[OneSided]:

@@ -22,7 +22,7 @@ from mixlab.search.maximum.maximise import GridEffort, best_on_steps, distinct_b
 
 _SEED = (0, 1)  # fixed, so that the answer does not vary; and no user's whole number gives it
 _ROUGH_BATCHES = 16  # enough to rank peaks
-_FINE_BATCHES = 256  # enough to place one; a chance is then right to about 0.005
+_FINE_BATCHES = 512  # enough to place one; a chance is then right to about 0.003
 _CHECKING_BATCHES = 16_384  # measure what is left of that error
 _SCREENED = 1000  # random recipes inside the region, and as many on its boundary
 _LED_TO_LIMITS = 200  # of those, since the acceptable part of a region can be too small to hit
@@ -58,7 +58,7 @@ class Reliability:
         q = self.domain.q
         spans = self.domain.spans
         steps = np.full(x.shape, _STEP)
-        if not self.chance.batches.is_dosed_exactly:
+        if self.chance.batches.scatters:
             steps[..., :q] = np.where(x[..., :q] <= SLACK, _STEP_FROM_ZERO, _STEP)
         steps *= np.where(spans > SLACK, spans, 1)
         moved = x[..., None, :] + steps[..., None] * np.eye(len(spans))

@@ -7,6 +7,7 @@ import numpy as np
 from mixlab.common.errors import InputError, listing, warn
 from mixlab.common.typing import Array
 from mixlab.problem.domain import Domain
+from mixlab.recipes.batches import Batches
 from mixlab.recipes.chance import Chance, percent
 from mixlab.recipes.desirability import OneSided
 from mixlab.recipes.goal_surfaces import StandardError
@@ -24,12 +25,16 @@ from mixlab.search.maximum.maximise import Extreme, maximise
 # Of a new run's standard deviation. So near a limit, at least 4 batches in 10 fall past it.
 _NEAR_LIMIT = 0.25
 _EDGE = 0.1  # of the gap between two limits; further in, no other recipe would do much better
-_NO_GAIN = 0.001  # in a chance; it is the size of the simulation error
+_WITHOUT = {
+    "dosing": "if the doses did not scatter",
+    "noise": "without noise",
+    "runs": "with unlimited runs",
+}
 _REMEDIES = {
     "dosing": "The main cause is dosing error. Tighten the tolerances, or widen the limits.",
     "noise": "The main cause is noise. Make the process or the test steadier, or widen the limits.",
     "runs": "The main cause is too few runs. Make more runs near that recipe, and fit again.",
-    "limits": "The cause is that the limits leave too little room. Loosen one.",
+    "limits": "The main cause is that even an average batch is predicted to miss a limit.",
 }
 
 
@@ -67,19 +72,23 @@ def why_none(
 def too_risky(opening: str, chance: Chance, x: Array) -> InputError:
     """The error for a chance that cannot be reached, with what holds it down at the recipe x."""
     batches = chance.batches
-    reached = float(chance.by_goal(x.reshape(1, -1))[0, -1])
-    without = {}
-    if not batches.is_dosed_exactly:
-        without["dosing"] = "with exact dosing", batches.changed(is_dosed_exactly=True)
+
+    def chance_on(other: Batches) -> float:
+        return float(chance.on(other).by_goal(x.reshape(1, -1))[0, -1])
+
+    reached = chance_on(batches)
+    chances = {}
+    if batches.scatters:
+        # Keeping the biases, since the recipe may allow for them.
+        chances["dosing"] = chance_on(batches.without_scatter())
     if batches.noise:
-        without["noise"] = "without noise", batches.changed(noise=False)
-    without["runs"] = "with endless runs to fit", batches.changed(is_model_known=True)
-    chances = {cause: chance.on(other).of_all(x).item() for cause, (_, other) in without.items()}
+        chances["noise"] = chance_on(batches.changed(noise=False))
+    chances["runs"] = chance_on(batches.changed(is_model_known=True))
     cause = max(chances, key=lambda name: chances[name])
-    ideal = batches.changed(is_dosed_exactly=True, noise=False, is_model_known=True)
-    if chances[cause] < reached + _NO_GAIN and chance.on(ideal).of_all(x).item() < 1:
+    ideal = batches.without_scatter().changed(noise=False, is_model_known=True)
+    if chance_on(ideal) < 1:
         cause = "limits"
-    figures = listing(f"{percent(chances[name])} {words}" for name, (words, _) in without.items())
+    figures = listing(f"{percent(value)} {_WITHOUT[name]}" for name, value in chances.items())
     return InputError(
         f"{opening} {percent(reached)}. That would be {figures}. {_REMEDIES[cause]}",
         "Or ask for less with in_spec=.",
