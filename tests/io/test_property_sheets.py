@@ -82,6 +82,7 @@ def test_the_sheets_of_version_3_mean_the_same(ending):
         ("properties,all", "properties,sio2; Al2O3; CaO (%); fired; price"),
         ("properties,all,,,,,,,", "properties,SiO2,Al2O3,CaO,fired,price"),
         ("SiO2; Al2O3; CaO,,,", "sio2,Al2O3,CaO,"),
+        ("SiO2 (%)", "SiO2 \uff08%\uff09"),
         ("18.3,0,", "18.3%,-,"),
         ("CaO,5,12", "cao (%),5%,12%"),
         ("price\n", "price [€/kg]\n,,,,%,%,%,%\n"),
@@ -89,6 +90,12 @@ def test_the_sheets_of_version_3_mean_the_same(ending):
 )
 def test_the_table_may_be_written_in_other_ways(old, new):
     assert read(edited(old, new)) == (GLAZE, "")
+
+
+def test_the_columns_may_stand_in_any_order():
+    f, said = read("\n".join(",".join(row.split(",")[::-1]) for row in TEXT.splitlines()))
+    assert (f.region.properties[NAMES].to_numpy().tolist(), said) == (list(VALUES.values()), "")
+    assert (f.tolerance, f.model_in) == (GLAZE.tolerance, GLAZE.model_in)
 
 
 def test_limits_on_properties_do_not_follow_the_total():

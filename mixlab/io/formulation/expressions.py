@@ -24,6 +24,7 @@ _QUOTED = re.compile(r"`[^`]+`")
 _UNIT_OF_A_PROPERTY = re.compile(
     r" [(\[][^()\[\]]*[)\]]$|[(\[][^()\[\]]*%[)\]]$|(?:,? (?:in |wt\.? ?)?|,)?%$|^% ?"
 )
+_WIDE_SIGNS = str.maketrans("\uff08\uff09\uff05", "()%")
 _ARITHMETIC = re.compile(r"[\s\d.,+\-−*/×·()<>=≤≥%^:]*")
 _LINKING_WORDS = re.compile(r"\b(?:and|plus|sum|of|ratio|to|total|over)\b|[&:,;÷]", re.IGNORECASE)
 _GROUP = re.compile(r"^(?:sub-?)?(?:total|sum)s?\b|\stotal$", re.IGNORECASE)
@@ -59,7 +60,8 @@ def property_name(heading: str) -> str:
     >>> [property_name(text) for text in ("SiO2 (wt %)", "% fat", "price [€/kg]", "Fe(III)")]
     ['SiO2', 'fat', 'price', 'Fe(III)']
     """
-    return literal_name(heading) or _UNIT_OF_A_PROPERTY.sub("", heading) or heading
+    bare = _UNIT_OF_A_PROPERTY.sub("", heading.translate(_WIDE_SIGNS))
+    return literal_name(heading) or bare or heading
 
 
 def spell_out(text: str, names: Sequence[str]) -> tuple[str, list[str], str]:

@@ -1,9 +1,10 @@
 """The rows of a formulation sheet that set an option: "properties", "model in", "dose zeros"."""
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from mixlab.io.formulation.layout import Columns
-from mixlab.io.formulation.ledger import Ledger
+from mixlab.io.formulation.ledger import REMARK, Ledger
 from mixlab.io.formulation.lists import split_levels
 from mixlab.io.formulation.process_rows import opens_process_section
 from mixlab.io.formulation.rows import cells_after, name_cell
@@ -31,8 +32,8 @@ class Option:
 def split_off_options(table: Ledger, columns: Columns) -> tuple[Ledger, dict[str, Option]]:
     """The table without the rows of options, and those options.
 
-    A row with a number is a component, whatever its name. So is a row with a list under "process
-    variables" a variable, unless the sheet has properties.
+    Whatever its name, a row with a number is a component. Under "process variables", a row with a
+    list is a variable, unless a row named "properties" stands above it.
     """
     options: dict[str, Option] = {}
     kept = []
@@ -67,13 +68,17 @@ def split_off_options(table: Ledger, columns: Columns) -> tuple[Ledger, dict[str
 
 def _value_cells(row: Row, name: Cell, columns: Columns) -> list[Cell]:
     """The value stands under the lower limits or next to the name, and may run on from there."""
+
+    def may_be_value(cell: Cell) -> bool:
+        return cell.column not in columns.of_names and not cell.text.startswith(REMARK)
+
     places = (name.column + 1, columns["lower"], columns["upper"])
     for first in (row[j] for j in places if j in row):
-        cells = [first, *cells_after(row, first)]
-        is_list = len(split_levels(first.text)) > 1
-        if first.column in columns.remarks or first.text.startswith("#"):
+        if first.column in columns.remarks or not may_be_value(first):
             continue
-        return [first] if is_list else [cell for cell in cells if not cell.text.startswith("#")]
+        if len(split_levels(first.text)) > 1:
+            return [first]
+        return [first, *takewhile(may_be_value, cells_after(row, first))]
     return []
 
 
