@@ -263,6 +263,16 @@ def test_no_feasible_blend_is_nearer_than_the_nearest():
         glaze([]).match({"Na2O": 9})
 
 
+def test_the_nearest_shares_of_one_whole_are_exact():
+    wanted = {"Na2O / fired": 0.07, "Al2O3 / fired": 0.08}
+    with pytest.raises(ValueError, match="not all at once") as caught:
+        glaze([]).match(wanted)
+    # Albite brings the soda, and the least kaolin counts least where nothing is lost in firing.
+    fired = 100 - 5 * 0.14
+    alumina = 0.07 * 19.4 / 11.8 + 5 * 0.395 / fired
+    assert caught.value.nearest[list(wanted)].tolist() == pytest.approx([0.07, alumina])
+
+
 def test_match_with_open_ranges_other_costs_and_no_price():
     region = glaze([])
     assert region.match({"CaO": (None, 7)})["chalk"] == pytest.approx(12.5)

@@ -12,7 +12,7 @@ from mixlab.common.errors import InputError, listing
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Rule
 from mixlab.geometry.composition.quantities import Quantity, describe_reach
-from mixlab.geometry.limits import Limit, Targets, scaled_limit
+from mixlab.geometry.limits import FLAT, Limit, Targets, scaled_limit
 from mixlab.geometry.optimum import cheapest_blend
 from mixlab.geometry.polytope import Polytope
 from mixlab.geometry.properties.table import PropertyTable, is_price
@@ -22,6 +22,7 @@ from mixlab.geometry.units import Units
 _COPIED = 6e-6
 # 0 / 0 matches no ratio, so a denominator must have this share of the most that it can have.
 _LEAST_DENOMINATOR = 1e-4
+_MOST_STEPS = 20  # towards the nearest ratios; two or three are usual
 
 
 class Wanted(NamedTuple):
@@ -53,6 +54,10 @@ class Wanted(NamedTuple):
 
     def limits(self) -> list[Limit]:
         return [_limit(row, 0, self.describe()) for row in self.rows()]
+
+    def miss(self, x: Array) -> float:
+        value = self.quantity.at(x)
+        return float(abs(value - np.clip(value, self.low, self.high)))
 
     def loosened(self) -> "Wanted":
         low = self.low - _COPIED * abs(self.low)
@@ -163,18 +168,15 @@ class Matching:
     ) -> Array:
         """The cheapest recipe with the least sum of misses, each as a share of its own range."""
         centre = self.polytope.centre
-        rows = []
+        aims = []
+        spans = []
         for want, (least, most) in zip(wanted, reaches, strict=True):
-            low, high = np.clip([want.low, want.high], least, most)
-            span = most - least
-            if np.isinf(span):
-                span = abs(float(want.quantity.at(centre)))
-            if span > _COPIED * abs(want.quantity.at(centre)):
-                # A row gives the miss times the denominator, for which a typical value stands in.
-                scale = span * (want.quantity.denominator @ centre)
-                rows += [row / scale for row in Wanted(want.quantity, low, high).rows()]
-        targets = Targets(np.reshape(rows, (-1, len(centre))), np.zeros(len(rows)))
-        x = cheapest_blend(limits, self.rules, np.zeros(len(centre)), targets)
+            typical = abs(float(want.quantity.at(centre)))
+            span = typical if np.isinf(most - least) else most - least
+            if span > _COPIED * typical:
+                aims.append(Wanted(want.quantity, *np.clip([want.low, want.high], least, most)))
+                spans.append(span)
+        x = self._least_misses(limits, aims, np.array(spans))
         if x is None:
             ratios = listing(want.quantity.text for want in wanted if want.quantity.is_ratio)
             raise ValueError(f"No recipe has values of {ratios} at once: a denominator is 0.")
@@ -185,6 +187,35 @@ class Matching:
             as_near.append(want if is_met else Wanted(want.quantity, value, value))
         cheaper = self._cheapest(limits, as_near, cost)
         return x if cheaper is None else cheaper
+
+    def _least_misses(
+        self, limits: Sequence[Limit], aims: Sequence[Wanted], spans: Array
+    ) -> Array | None:
+        """A ratio's miss is not linear, so it is made linear at the best blend so far.
+
+        That is Dinkelbach's method, which is exact where all aims have one denominator.
+        """
+        x = self.polytope.centre
+        misses = np.zeros(len(aims))
+        best = None
+        for _ in range(_MOST_STEPS):
+            rows = []
+            cost = np.zeros(len(x))
+            for aim, span, miss in zip(aims, spans, misses, strict=True):
+                denominator = aim.quantity.denominator
+                rows += [row / (span * (denominator @ x)) for row in aim.rows()]
+                cost -= miss * denominator / (denominator @ x)
+            targets = Targets(np.reshape(rows, (-1, len(x))), np.zeros(len(rows)))
+            found = cheapest_blend(limits, self.rules, cost, targets)
+            if found is None:
+                break
+            found_misses = np.array([aim.miss(found) for aim in aims]) / spans
+            if best is not None and found_misses.sum() > misses.sum() - FLAT:
+                break
+            x = found
+            best = found
+            misses = found_misses
+        return best
 
     def _as_series(
         self, x: Array, quantities: Sequence[Quantity], cost: Quantity | None
