@@ -10,8 +10,8 @@ from mixlab.common.checks import listed
 from mixlab.common.errors import InputError, listing, warn
 from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
+from mixlab.geometry.composition.quantities import Quantity
 from mixlab.geometry.optimum import cheapest_blend
-from mixlab.geometry.properties.quantities import Quantity
 from mixlab.geometry.properties.table import is_price
 from mixlab.geometry.region import MAX_COMPONENTS, Region
 
