@@ -11,6 +11,7 @@ from mixlab.search.effort import Effort
 from mixlab.search.exchange.annealing import annealed, can_anneal
 from mixlab.search.exchange.candidates import promising_swaps, random_start, thinned, unlike
 from mixlab.search.exchange.continuous import listed_candidates, pool_size
+from mixlab.search.exchange.other_recipes import with_other_recipes
 from mixlab.search.exchange.polish import polished, separated, settled
 from mixlab.search.exchange.tabu import sections, tabu_search
 from mixlab.search.exchange.whole_plots import blocked_start, exchanged_plots, plot_settings
@@ -221,4 +222,5 @@ class Walks:
     def finished(self, x: Array) -> Array:
         """The design after a long polish."""
         moved = polished(self.problem, self.target, x[None], _LAST_STEPS)[0]
-        return settled(self.problem, self.target, moved, x)
+        x = settled(self.problem, self.target, moved, x)
+        return with_other_recipes(self.problem, self.target, x)
