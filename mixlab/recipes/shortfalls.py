@@ -114,8 +114,8 @@ def warn_if_on_limit(goals: Sequence[Goal], x: Array) -> None:
                 touched.append(f"the {side} limit of {goal.name!r} ({limit:g})")
     if touched:
         warn(
-            f"This recipe sits on {listing(dict.fromkeys(touched))}, so about half of its batches "
-            "or more will be out of spec. Keep a margin from the limits.",
+            f"This recipe sits on {listing(dict.fromkeys(touched))}, so its chance of being in "
+            "spec is only about half, or less. Keep a margin from the limits.",
             'Pass in_spec=0.9 for the best recipe that passes 9 times in 10, or in_spec="max" for '
             "the safest.",
             argument="in_spec",
