@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import mixlab as ml
 from mixlab.fitting.predictor import Observations, Predictor, Spread
@@ -30,6 +31,21 @@ def simulated(f, n=40):
 def fitted(f, **options):
     data = simulated(f)
     return ml.fit(f, data if "blocks" in options else data.drop(columns="day"), "y", **options)
+
+
+def weighted(**options):
+    data = simulated(BLENDS).drop(columns="day").assign(w=np.arange(40) % 3 + 1)
+    return ml.fit(BLENDS, data, "y", weights="w", **options)
+
+
+def counted(family):
+    rng = np.random.default_rng(0)
+    data = simulated(BLENDS).drop(columns="day")
+    y = data["y"]
+    if family == "poisson":
+        return ml.fit(BLENDS, data.assign(y=rng.poisson(np.exp(y / 4 - 2))), "y", family=family)
+    passed = rng.binomial(10, expit((y - y.mean()) / 2))
+    return ml.fit(BLENDS, data.assign(y=passed), "y", family=family, trials=10)
 
 
 class Hill(Predictor):
@@ -65,6 +81,10 @@ KINDS = {
     "log": lambda: fitted(BLENDS, transform="log").predictor,
     "inverse": lambda: fitted(BLENDS, transform="inverse").predictor,
     "reduced": lambda: fitted(BAKED).reduce().predictor,
+    "weights": lambda: weighted().predictor,
+    "chance": lambda: counted("binomial").predictor,
+    "rate": lambda: counted("poisson").predictor,
+    "gp with weights": lambda: weighted(method="gp").predictor,
     "gp": lambda: fitted(BLENDS, method="gp").predictor,
     "gp with settings and blocks": lambda: fitted(BAKED, blocks="day", method="gp").predictor,
     "gp of a log": lambda: fitted(BLENDS, transform="log", method="gp").predictor,
@@ -128,8 +148,22 @@ def test_the_covariance_agrees_with_the_spread(predictor, x):
 
 
 def test_the_noise_is_what_a_new_run_adds(predictor, x):
-    total = predictor.spread(x).scale ** 2 + predictor.noise(x)
-    np.testing.assert_allclose(total, predictor.spread(x, 1).scale ** 2)
+    noise = predictor.noise(x)
+    assert noise.shape == (len(x),)
+    assert (noise > 0).all()
+    if getattr(predictor.runs, "family", None) is None:  # a count has no interval of its own
+        total = predictor.spread(x).scale ** 2 + noise
+        np.testing.assert_allclose(total, predictor.spread(x, 1).scale ** 2)
+
+
+def test_each_run_has_a_residual_that_rises_with_its_response(predictor):
+    residuals = predictor.residuals()
+    runs = predictor.runs
+    assert residuals.shape == runs.observed.shape
+    if residuals.any():
+        errors = runs.observed - predictor.value(runs.coded)
+        sign = 1 if predictor.transform.rising else -1
+        assert np.corrcoef(residuals, sign * errors)[0, 1] > 0.3  # blocks may be taken out
 
 
 def test_samples_agree_with_the_intervals_and_are_joint(predictor, x):
@@ -171,7 +205,8 @@ def test_a_made_up_predictor_goes_through_goals_and_plots():
     best = ml.best_blend(ml.Goal(hill, "max", 0, 12), max_std_error=0.5)
     np.testing.assert_allclose(best[["a", "b", "c", "height"]], [45, 35, 20, 10], atol=1e-3)
     mixed = [ml.Goal(hill, "within", 9), ml.Goal(fitted(BLENDS), "min", 0, 30)]
-    assert ml.best_blend(mixed)["height"] == pytest.approx(9)
+    with pytest.warns(ml.MixlabWarning, match="sits on the lower limit"):
+        assert ml.best_blend(mixed)["height"] == pytest.approx(9)
     assert ml.plots.contours(hill, at=best).get_title() == "predicted height"
     assert ml.plots.overlay(mixed).get_title() == "where all goals are met"
     lines = ml.plots.traces(hill, at=best).get_lines()

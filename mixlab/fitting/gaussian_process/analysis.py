@@ -43,7 +43,7 @@ class GaussianProcessAnalysis(Analysis):
         self.predictor = GaussianProcess(f, runs)
         process = self.predictor
         # y less the fitted value is the noise's posterior mean: σ² K⁻¹y.
-        noise = process.noise_variances[:, None] / process.weights
+        noise = process.run_variances
         self._residuals = (noise * process.alphas).mean(axis=0)
         self._leverage = (1 - noise * process.precisions).mean(axis=0).clip(0, 1)
         self.effective_terms = float(self._leverage.sum())
@@ -162,7 +162,8 @@ class GaussianProcessAnalysis(Analysis):
         model = self.f.model.summary()
         title = f"Gaussian process for {response}, around a {model}: {len(runs.values)} runs"
         figures = [f"R² {self.r2:.4f}", f"predicted R² {self.r2_pred:.4f}"]
-        figures.append(f"standard deviation of one run {self.rmse:.4g}")
+        run = "one run" if runs.weights is None else "a run of weight 1"
+        figures.append(f"standard deviation of {run} {self.rmse:.4g}")
         if runs.blocks is not None:
             title += f" in {runs.blocks.max() + 1} blocks"
             between = self.variance_components()["block"] ** 0.5

@@ -11,13 +11,13 @@ from mixlab.fitting.gaussian_process.kernel import Hyperparameters, Likelihood
 
 # Each variance is log-normal, as a share of the responses' own. The order is that of
 # `Hyperparameters.variances`: slopes, bowl, other terms, field, noise, block.
-_MEDIAN_VARIANCES = np.array([0.2, 0.2, 0.1, 0.3, 0.02, 0.02])
-_LOG_VARIANCE_SDS = np.array([1.5, 1.5, 2.0, 2.0, 2.0, 2.0])
+_MEDIAN_VARIANCES = np.array([0.1, 0.1, 0.04, 0.2, 0.02, 0.02])
+_LOG_VARIANCE_SDS = np.array([2.0, 2.0, 2.5, 2.5, 2.0, 2.0])
 # Distances grow as the root of the number of inputs, so lengths are in that unit.
 _MEDIAN_LENGTH = 1.0
 _LOG_LENGTH_SD = 0.6  # of a factor that all lengths share
-_MEDIAN_UNEVENNESS = 0.5  # the standard deviation of the log lengths about that factor
-_LOG_UNEVENNESS_SD = 0.7  # so all inputs may matter alike, or only a few
+_MEDIAN_UNEVENNESS = 0.35  # the standard deviation of the log lengths about that factor
+_LOG_UNEVENNESS_SD = 1.0  # so all inputs may matter alike, or only a few
 _DIRECTION_SD = 0.4
 
 _BOUND = 8.0  # prior standard deviations; the search for the mode needs no more, and could overflow

@@ -7,6 +7,7 @@ import numpy as np
 from mixlab.common.typing import Array
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.process import Process
+from mixlab.runs.weighing_error import well_outside
 
 SLOPES, BOWL, OTHER_TERMS = range(3)  # the groups of features, each with a variance of its own
 
@@ -30,15 +31,16 @@ class Inputs:
     gives the group of each.
     """
 
-    def __init__(self, f: Formulation) -> None:
+    def __init__(self, f: Formulation, made: Array) -> None:
         self.model = f.model
         self.process = f.domain.process
         self.q = f.domain.q
         rng = np.random.default_rng(0)
         count = _LEAST_SAMPLE + _SAMPLE_PER_TERM * len(f.model.terms)
         # Half on the boundary, where designs put their runs and uniform blends rarely come.
-        sample = np.r_[f.domain.sample(count, rng), f.domain.boundary_sample(count, rng)]
-        self.sample = sample
+        self.sample = np.r_[f.domain.sample(count, rng), f.domain.boundary_sample(count, rng)]
+        # A region that was narrowed after some runs were made would give those huge features.
+        sample = np.r_[self.sample, made[well_outside(f, made)]]
         self._choose_coordinates(sample)
         self._choose_features(sample)
 

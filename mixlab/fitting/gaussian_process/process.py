@@ -61,8 +61,10 @@ class GaussianProcess(Predictor):
         extent = np.ptp(runs.values)  # divided out first, since squares could overflow
         self.scale = float(extent * (runs.values / extent).std())
         self.values = ((runs.values - self.centre) / self.scale).round(_DECIMALS)
-        self.weights = np.ones(len(runs.values))
-        self.inputs = Inputs(f)
+        weights = np.ones(len(runs.values)) if runs.weights is None else runs.weights
+        usual_weight = np.exp(np.log(weights).mean())
+        self.weights = weights / usual_weight  # the prior is for the noise of a usual run
+        self.inputs = Inputs(f, runs.coded)
         likelihood = Likelihood(
             self.inputs.coordinates(runs.coded),
             self.inputs.features(runs.coded),
@@ -73,7 +75,8 @@ class GaussianProcess(Predictor):
         )
         self.draws = list(draws) or posterior_draws(likelihood, Prior(self.inputs.owners))
         variances = np.array([draw.variances for draw in self.draws])
-        self.noise_variances = variances[:, NOISE] + LEAST_NOISE
+        self.noise_variances = usual_weight * (variances[:, NOISE] + LEAST_NOISE)  # at weight 1
+        self.run_variances = variances[:, NOISE, None] / self.weights + LEAST_NOISE
         self.block_variances = variances[:, BLOCK] * (runs.blocks is not None)
         self._field_variances = variances[:, FIELD, None, None]
         self._feature_variances = variances[:, None, self.inputs.groups]
