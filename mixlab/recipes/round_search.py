@@ -16,7 +16,7 @@ from mixlab.search.maximum.maximise import distinct_best
 
 # Expected improvement values a run as if it were the last, but later rounds build on what it shows.
 # Runs are therefore chosen as if the fit were this many times less sure, which explores more.
-_OPTIMISM = 2.2
+_OPTIMISM = 3.0
 _SAMPLED = 500  # random runs inside the region, and as many on its boundary
 _RIVALS = 24  # the best runs made; a new run hardly has to beat the others
 _SHORTLIST = 300  # a candidate's gain only falls as runs are chosen, so the poor ones stay poor

@@ -7,9 +7,10 @@ intervals that are too narrow, so predictions are averaged over several draws.
 import numpy as np
 
 from mixlab.common.typing import Array
-from mixlab.fitting.gaussian_process.kernel import Hyperparameters, Likelihood
+from mixlab.fitting.gaussian_process.kernel import FIELD, Hyperparameters, Likelihood
 
-# Each variance is log-normal, as a share of the responses' own. The order is that of
+# Each variance is log-normal, as a share of the responses' own, and so wide that any part can
+# all but vanish. The order is that of
 # `Hyperparameters.variances`: slopes, bowl, other terms, field, noise, block.
 _MEDIAN_VARIANCES = np.array([0.1, 0.1, 0.04, 0.2, 0.02, 0.02])
 _LOG_VARIANCE_SDS = np.array([2.0, 2.0, 2.5, 2.5, 2.0, 2.0])
@@ -18,10 +19,14 @@ _MEDIAN_LENGTH = 1.0
 _LOG_LENGTH_SD = 0.6  # of a factor that all lengths share
 _MEDIAN_UNEVENNESS = 0.35  # the standard deviation of the log lengths about that factor
 _LOG_UNEVENNESS_SD = 1.0  # so all inputs may matter alike, or only a few
-_DIRECTION_SD = 0.4
+_LONGEST_LOG = 12.0  # a length that is further from the median changes nothing but the rounding
+_DIRECTION_SD = 0.5  # in the inverse unit; one direction can hold much of the change, but need not
 
+_FIRST_SCORES = 0.2  # their standard deviation; a direction of exactly 0 would have no slope
+_MOST_SINGLED_OUT = 3  # inputs that are tried as the only ones that matter
 _BOUND = 8.0  # prior standard deviations; the search for the mode needs no more, and could overflow
-_MODE_STEPS = 40  # the mode only starts the chain, so it need not be exact
+_IMPOSSIBLE = 1e10  # a cost that sends the search back; it cannot interpolate with infinity
+_MODE_STEPS = 30  # the mode only starts the chain, so it need not be exact
 _START_DECIMALS = 2  # the start is rounded, so that rounding error does not change the chain
 _ACCEPTED = 0.3  # the share of proposals at which a chain in several dimensions mixes best
 _FIRST_STEP = 0.6  # in posterior standard deviations
@@ -47,6 +52,17 @@ class Prior:
         self._direction = self._uneven + 1 + inputs + np.arange(len(owners))
         self._unit = np.sqrt(inputs)
         self.size = self._direction[-1] + 1
+        self.inputs = inputs
+
+    def singling_out(self, chosen: list[int], scores: Array) -> Array:
+        """Those scores, changed to a strong field that varies with the chosen inputs alone."""
+        scores = scores.copy()
+        scores[:FIELD] = -1
+        scores[FIELD] = 0.7
+        scores[self._common] = 2
+        scores[self._uneven] = 1.2
+        scores[self._own] = np.where(np.isin(self._owners, chosen), -1.8, 0.5)
+        return scores
 
     def _unevenness(self, scores: Array) -> float:
         return float(_MEDIAN_UNEVENNESS * np.exp(_LOG_UNEVENNESS_SD * scores[self._uneven]))
@@ -54,7 +70,7 @@ class Prior:
     def at(self, scores: Array) -> Hyperparameters:
         variances = _MEDIAN_VARIANCES * np.exp(_LOG_VARIANCE_SDS * scores[: self._common])
         logs = _LOG_LENGTH_SD * scores[self._common] + self._unevenness(scores) * scores[self._own]
-        lengths = _MEDIAN_LENGTH * self._unit * np.exp(logs.clip(-50, 50))
+        lengths = _MEDIAN_LENGTH * self._unit * np.exp(logs.clip(-_LONGEST_LOG, _LONGEST_LOG))
         direction = _DIRECTION_SD / self._unit * scores[self._direction]
         return Hyperparameters(variances, lengths, direction)
 
@@ -75,8 +91,29 @@ def posterior_draws(likelihood: Likelihood, prior: Prior) -> list[Hyperparameter
     n = len(likelihood.values)
     count, steps = next((count, steps) for most, count, steps in _EFFORT if n <= most)
     rng = np.random.default_rng(0)
-    start = _mode(likelihood, prior, rng.normal(0, 0.3, prior.size))
+    even = rng.normal(0, _FIRST_SCORES, prior.size)
+    # A surface that waves along one or two inputs looks like noise until their lengths are short.
+    starts = [even, _uneven_start(likelihood, prior, even)]
+    modes = [_mode(likelihood, prior, start) for start in starts]
+    start = max(modes, key=lambda scores: _log_posterior(likelihood, prior, scores))
     return [prior.at(scores) for scores in _chain(likelihood, prior, start, count, steps, rng)]
+
+
+def _log_posterior(likelihood: Likelihood, prior: Prior, scores: Array) -> float:
+    return likelihood.log(prior.at(scores)) - float(scores @ scores) / 2
+
+
+def _uneven_start(likelihood: Likelihood, prior: Prior, even: Array) -> Array:
+    """The scores at which a few inputs, picked one by one, explain the runs best."""
+
+    def merit(inputs: list[int]) -> float:
+        return _log_posterior(likelihood, prior, prior.singling_out(inputs, even))
+
+    sets: list[list[int]] = [[]]
+    for _ in range(min(_MOST_SINGLED_OUT, prior.inputs)):
+        larger = [[*sets[-1], j] for j in range(prior.inputs) if j not in sets[-1]]
+        sets.append(max(larger, key=merit))
+    return prior.singling_out(max(sets[1:], key=merit), even)
 
 
 def _mode(likelihood: Likelihood, prior: Prior, start: Array) -> Array:
@@ -84,11 +121,11 @@ def _mode(likelihood: Likelihood, prior: Prior, start: Array) -> Array:
 
     def cost(scores: Array) -> tuple[float, Array]:
         chosen = prior.at(scores)
-        log = likelihood.log(chosen)
+        log = _log_posterior(likelihood, prior, scores)
         if not np.isfinite(log):
-            return 1e10, scores
+            return _IMPOSSIBLE, scores
         slope = likelihood.gradient(chosen) @ prior.jacobian(scores)
-        return scores @ scores / 2 - log, scores - slope
+        return -log, scores - slope
 
     bounds = [(-_BOUND, _BOUND)] * prior.size
     options = {"maxiter": _MODE_STEPS, "ftol": 1e-4}
