@@ -54,6 +54,10 @@ class Family(ABC):
         """The same family, with the same link."""
 
     @abstractmethod
+    def cumulant(self, t: Array) -> Array:
+        """b(t), where the log likelihood of one unit at t on the link scale is y t − b(t)."""
+
+    @abstractmethod
     def observations(self, sizes: Array) -> float:
         """The n of an information criterion."""
 
@@ -85,6 +89,9 @@ class Binomial(Family):
             from statsmodels.genmod import families
 
         return families.Binomial()
+
+    def cumulant(self, t: Array) -> Array:
+        return np.logaddexp(0, t)
 
     def observations(self, sizes: Array) -> float:
         return float(sizes.sum())
@@ -121,6 +128,9 @@ class Poisson(Family):
             from statsmodels.genmod import families
 
         return families.Poisson()
+
+    def cumulant(self, t: Array) -> Array:
+        return np.exp(t)
 
     def observations(self, sizes: Array) -> float:
         return len(sizes)

@@ -14,7 +14,8 @@ from scipy.special import expit, logit
 
 import mixlab as ml
 from mixlab.common.errors import collected_warnings
-from mixlab.fitting.generalised.likelihood import is_separated
+from mixlab.fitting.families import read_family
+from mixlab.fitting.generalised.likelihood import Likelihood, is_separated
 
 F = ml.Formulation(ml.Region(dict.fromkeys("abc", (0, 1))))
 LINEAR = F.replace(model="linear")
@@ -129,6 +130,22 @@ def test_tests_under_separation_compare_penalised_likelihoods():
         fit = fitted("yes_no", data)
         assert fit.reduce().formulation.model.terms[:3] == ("a", "b", "c")
     assert fit.anova.loc["higher terms", "deviance"] == pytest.approx(least(3) - least(6), abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_the_score_is_zero_even_on_very_steep_surfaces(family):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        n = rng.integers(7, 25)
+        x = F.model.matrix(rng.dirichlet([0.5] * 3, n))
+        link = x @ rng.normal(0, [4, 4, 4, 12, 12, 12]) + rng.normal(size=n)
+        sizes = rng.choice([1, 3, 1000], n) if family == "binomial" else np.ones(n, int)
+        y = rng.binomial(sizes, expit(link)) if family == "binomial" else rng.poisson(np.exp(link))
+        fit = Likelihood(read_family(family), x, y / sizes, sizes.astype(float))
+        misses = y - sizes * fit.fitted
+        if fit.separated:
+            misses += fit.leverage * (0.5 - fit.fitted if family == "binomial" else 0.5)
+        np.testing.assert_allclose(x.T @ misses, 0, atol=1e-6 * (1 + y.max()))
 
 
 def test_separation_on_a_line_is_found_exactly_when_the_results_do_not_overlap():

@@ -12,7 +12,8 @@ _LEVEL = 0.05  # at which Pearson's χ² shows overdispersion
 _NULL = 1e-9  # a direction that moves some runs by a smaller share does not move them
 _MOST_STEPS = 1000  # Firth's iteration converges linearly, and usually within a hundred
 _CONVERGED = 1e-9  # the largest change on the link scale that still counts as none
-_LONGEST_STEP = 5  # on the link scale; the quadratic approximation means nothing further off
+_CONVERGED_DEVIANCE = 1e-4  # enough for a deviance, whose error is about the square of this
+_LONGEST_STEP = 10  # on the link scale; the quadratic approximation means nothing further off
 _ROUNDING = 1e-12  # the share of a deviance by which rounding can raise it
 
 
@@ -30,8 +31,8 @@ class Likelihood(LeastSquares):
         self._distribution = family.in_statsmodels()
         self._span = np.linalg.qr(matrix)[0]  # as for least squares, this keeps every digit
         self.separated = is_separated(self._span, means, family.ceiling)
-        self.location = self._estimate(self._span)
-        self.fitted = family.link.back(self.location)
+        self.location = self._estimate(self._span, _CONVERGED)
+        self.fitted = np.maximum(family.link.back(self.location), TINY)
         super().__init__(matrix, self.location, self._information(self.location))
         self.residuals = sizes * self.tidy(means - self.fitted) / np.sqrt(self.weights)
         self.sse = float(self.residuals @ self.residuals)  # Pearson's χ²
@@ -42,7 +43,7 @@ class Likelihood(LeastSquares):
         self.overdispersed = self.lack_of_fit_p < _LEVEL
         self.variance = self.sse / self.residual_df if self.overdispersed else 1.0
         self.df = self.residual_df if self.overdispersed else np.inf
-        self.residual_deviance = self._deviance_at(self.location)
+        self.residual_deviance = self._deviance_of(self.fitted)
         overall = np.full(len(means), np.average(means, weights=sizes))
         null_deviance = self._deviance_of(overall) if np.ptp(means) else 0
         self.r2 = 1 - ratio(self.residual_deviance, null_deviance)
@@ -71,50 +72,65 @@ class Likelihood(LeastSquares):
         """
         if smaller.shape[1] == self._span.shape[1]:
             return 0.0
-        location = self._estimate(np.linalg.qr(smaller)[0])
-        criterion = self._penalised_deviance if self.separated else self._deviance_at
-        return max(criterion(location) - criterion(self.location), 0.0)
+        location = self._estimate(np.linalg.qr(smaller)[0], _CONVERGED_DEVIANCE)
+        return max(self._criterion(location) - self._criterion(self.location), 0.0)
 
-    def _estimate(self, basis: Array) -> Array:
+    @np.errstate(all="ignore")  # a poor step can overflow, and is then not taken
+    def _estimate(self, basis: Array, accuracy: float) -> Array:
         """Each run's fitted value on the link scale, within the span of orthonormal columns."""
-        if self.separated:
-            return self._firth(basis)
+        overall = (self.sizes @ self.means + 0.5) / (self.sizes.sum() + 1)
+        start = basis @ (basis.sum(axis=0) * self.family.link.forward(overall))
+        if not self.separated:
+            likeliest = self._from_statsmodels(basis, accuracy)
+            if self._criterion(likeliest) < self._criterion(start):
+                start = likeliest
+        # statsmodels never shortens a step, so on a steep surface it can end far from the maximum.
+        return self._descend(basis, start, accuracy)
+
+    def _from_statsmodels(self, basis: Array, accuracy: float) -> Array:
+        """The likeliest values on the link scale, or NaN if its iteration overflows."""
         with settings_kept():
             from statsmodels.genmod.generalized_linear_model import GLM
 
-        # It takes a fit through every run for separation, and divides by that fit's 0 df.
-        with library_silenced("statsmodels"), np.errstate(all="ignore"):
+        # It takes a fit through every run for separation, and warns of that.
+        with library_silenced("statsmodels"):
             model = GLM(
                 self.means, basis, self._distribution, var_weights=self.sizes, hasconst=False
             )
-            return basis @ model.fit(tol=_CONVERGED).params
+            try:
+                return basis @ model.fit(tol=accuracy).params
+            except ValueError:
+                return np.full(len(basis), np.nan)
 
-    def _firth(self, basis: Array) -> Array:
-        """Minimise the penalised deviance by Fisher scoring, halving any step that overshoots."""
-        link = self.family.link
-        overall = (self.sizes @ self.means + 0.5) / (self.sizes.sum() + 1)
-        location = basis @ (basis.sum(axis=0) * link.forward(overall))
-        least = self._penalised_deviance(location)
+    def _descend(self, basis: Array, location: Array, accuracy: float) -> Array:
+        """Minimise the criterion by Fisher scoring, halving any step that overshoots."""
+        least = self._criterion(location)
         for _ in range(_MOST_STEPS):
-            fitted = link.back(location)
-            weights = self._information(location)
-            leverage = np.sum(np.linalg.qr(self._span * np.sqrt(weights)[:, None])[0] ** 2, axis=1)
-            # U* = Xᵀ(m (y − μ) + h V′(μ) / 2): each run gains h trials, and half of them succeed.
-            adjustment = leverage * self._distribution.variance.deriv(fitted) / 2
-            score = basis.T @ (self.sizes * (self.means - fitted) + adjustment)
-            information = (basis.T * weights * (1 + leverage / self.sizes)) @ basis
-            step = basis @ np.linalg.solve(information, score)
+            step = self._scoring_step(basis, location)
             longest = np.abs(step).max()
-            if longest < _CONVERGED:
+            if not longest > accuracy:
                 break
             step *= min(1, _LONGEST_STEP / longest)
             allowed = least + _ROUNDING * (1 + abs(least))
-            least = self._penalised_deviance(location + step)
+            least = self._criterion(location + step)
             while least > allowed:
                 step /= 2
-                least = self._penalised_deviance(location + step)
+                least = self._criterion(location + step)
             location = location + step
         return location
+
+    def _scoring_step(self, basis: Array, location: Array) -> Array:
+        fitted = self.family.link.back(location)
+        weights = self._information(location)
+        # U = Xᵀ m (y − μ)
+        misses = self.sizes * (self.means - fitted)
+        if self.separated:
+            # Firth's U* = U + Xᵀ h V′(μ) / 2: each run gains h trials, and half of them succeed.
+            weighted = self._span * np.sqrt(weights)[:, None]
+            leverage = np.sum(np.linalg.qr(weighted)[0] ** 2, axis=1)
+            misses += leverage * self._distribution.variance.deriv(fitted) / 2
+            weights *= 1 + leverage / self.sizes
+        return basis @ np.linalg.lstsq((basis.T * weights) @ basis, basis.T @ misses)[0]
 
     def _information(self, location: Array) -> Array:
         """Each run's weight: the inverse of its variance on the link scale."""
@@ -123,13 +139,13 @@ class Likelihood(LeastSquares):
     def _deviance_of(self, fitted: Array) -> float:
         return max(float(self._distribution.deviance(self.means, fitted, self.sizes)), 0.0)
 
-    def _deviance_at(self, location: Array) -> float:
-        return self._deviance_of(self.family.link.back(location))
-
-    def _penalised_deviance(self, location: Array) -> float:
-        """The deviance less log |XᵀWX|, which is Jeffreys' prior."""
-        information = (self._span.T * self._information(location)) @ self._span
-        return self._deviance_at(location) - float(np.linalg.slogdet(information)[1])
+    def _criterion(self, location: Array) -> float:
+        """-2 log likelihood up to a constant; under separation, less Firth's log |XᵀWX|."""
+        criterion = 2 * self.sizes @ (self.family.cumulant(location) - self.means * location)
+        if self.separated:
+            information = (self._span.T * self._information(location)) @ self._span
+            criterion -= np.linalg.slogdet(information)[1]
+        return float(criterion)
 
 
 def is_separated(basis: Array, means: Array, ceiling: float) -> bool:

@@ -15,7 +15,7 @@ from mixlab.problem.model import Model
 from mixlab.problem.replicates import pure_error_df
 from mixlab.runs.replicates import within_groups, within_groups_and_blocks
 
-Part = tuple[int, float]  # degrees of freedom and sum of squares
+Part = tuple[float, float]  # degrees of freedom and sum of squares
 _ROUNDING = 1e-12  # the share of a sum of squares that subtracting it from itself can leave
 
 
@@ -76,7 +76,7 @@ def _added_in_turn(fit: LeastSquares, sets: dict[str, Array]) -> dict[str, tuple
     plain = fit.ordinary if isinstance(fit, BlockedLeastSquares) else fit
     n = len(plain.values)
     smaller = np.ones((n, 1))
-    before = n - 1, plain.sst
+    before: Part = n - 1, plain.sst
     rows = {}
     for source, terms in sets.items():
         larger = plain.model_matrix[:, terms]
