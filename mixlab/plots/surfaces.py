@@ -32,11 +32,12 @@ from mixlab.plots.slice_views import (
 from mixlab.plots.style import BLUE, colours_for, flat_axes, plain
 from mixlab.problem.domain import with_settings
 from mixlab.problem.formulation import Formulation
-from mixlab.recipes.goal_surfaces import Prediction
+from mixlab.recipes.goal_surfaces import Prediction, Ratio
 from mixlab.recipes.goals import (
     Goal,
     checked_goals,
     first_predictor,
+    has_no_limits,
     limits_of,
     overall_desirability,
     surface_of,
@@ -46,6 +47,8 @@ from mixlab.recipes.goals import (
 _PREDICTION_STEPS = 24
 _DESIRABILITY_STEPS = 60
 _OVERLAY_STEPS = 35
+_ON_LIMIT = 1e-9  # a blend that misses a limit by rounding error alone still keeps to it
+_POLE_SHARE = 0.05  # of a ratio's values, at each end, that the colours need not tell apart
 
 
 class _Subject(NamedTuple):
@@ -53,6 +56,8 @@ class _Subject(NamedTuple):
     at: Callable[[Array], Array]
     label: str
     is_desirability: bool
+    limits: Sequence[Goal] = ()  # where one of these is not met, the map is grey
+    has_poles: bool = False  # a ratio grows without end where its denominator nears 0
 
 
 @with_fonts
@@ -74,7 +79,8 @@ def contours(
     Parameters
     ----------
     subject : Fit, Goal or list of Goal
-        What to map.
+        What to map. If one goal is "max" or "min" without limits, the map shows its value
+        wherever the other goals are met.
     components : sequence of three str, optional
         The components that vary. By default, the three with most room.
     at : array_like, Series or dict, optional
@@ -106,9 +112,17 @@ def contours(
         return _curve(shown, view, ax)
     x = view.mesh(_DESIRABILITY_STEPS if shown.is_desirability else _PREDICTION_STEPS)
     values = shown.at(with_settings(x, view.run))
-    style = _bands(values, levels, shown.is_desirability)
+    least = _least_margin(f, shown.limits, with_settings(x, view.run))
+    if levels is None and shown.limits:
+        style = _bands_where_met(values, least > 0, shown.has_poles)
+    else:
+        style = _bands(values, levels, shown.is_desirability)
     plane = plane_of(shown.fit, view, ax)
     bands = plane.contours([part * total for part in view.parts], x * total, values, **style)
+    if least.min() < 0:
+        edges = [least.min() - 1, 0]
+        cover = plane.ax.tricontourf(*plane.mesh(x * total), least, edges, colors=UNACCEPTABLE_GREY)
+        cover.set(clip_path=bands.get_clip_path(), zorder=bands.get_zorder())
     plane.ax.set_title(plain(shown.label))
     plane.colour_bar(bands, format="%.2f" if shown.is_desirability else None)
     return plane.ax
@@ -153,12 +167,16 @@ def overlay(
     margins = {}
     styles = {}
     for goal, colour in zip(goals, colours_for(range(len(goals))), strict=True):
-        values = surface_of(f, goal).at(with_settings(x, view.run))
         for limit, sign in limits_of(goal):
             relation = "≥" if sign > 0 else "≤"
             label = plain(f"{goal.name} {relation} {limit:g}")
-            margins[label] = sign * (values - limit) / (np.ptp(values) or abs(limit) or 1) + 1e-9
+            margins[label] = _margin(f, goal, limit, sign, with_settings(x, view.run))
             styles[label] = colour, "-" if sign > 0 else "--"
+    if not margins:
+        raise ValueError(
+            "No goal has a limit, so every blend meets them all. Add a goal with a limit, or map "
+            "the response with plots.contours."
+        )
     least = np.min(list(margins.values()), axis=0)
     if view.is_line:
         ax = _overlay_on_line(f, view, x, margins, styles, ax)
@@ -181,6 +199,24 @@ def overlay(
     add_key(ax, keys)
     ax.set_title("where all goals are met" if least.max() > 0 else "no blend here meets all goals")
     return ax
+
+
+def _margin(f: Formulation, goal: Goal, limit: float, sign: int, x: Array) -> Array:
+    """How far coded runs are on the right side of a limit, as a share of how much that varies."""
+    surface = surface_of(f, goal)
+    gap = surface.at(x) - limit
+    if isinstance(surface, Ratio):  # multiplied out, it is a straight line with no pole
+        gap = (surface.numerator.at(x) - limit * surface.denominator.at(x)) * np.sign(surface.least)
+    return sign * gap / (np.ptp(gap) or abs(limit) or 1) + _ON_LIMIT
+
+
+def _least_margin(f: Formulation, goals: Sequence[Goal], x: Array) -> Array:
+    """Above 0 at the coded runs that keep to every limit."""
+    least = np.ones(len(x))
+    for goal in goals:
+        for limit, sign in limits_of(goal):
+            least = np.minimum(least, _margin(f, goal, limit, sign, x))
+    return least
 
 
 def _overlay_on_line(
@@ -217,9 +253,12 @@ def _subject(subject: Any) -> _Subject:
     if not isinstance(subject, Goal | Iterable) or isinstance(subject, str | pd.DataFrame):
         raise ValueError(f"Give the result of ml.fit, or goals, not a {type(subject).__name__}.")
     goals = checked_goals(subject)
-    return _Subject(
-        first_predictor(goals), partial(overall_desirability, goals), "desirability", True
-    )
+    first = first_predictor(goals)
+    for goal in filter(has_no_limits, goals):  # every acceptable blend has desirability 1
+        surface = surface_of(first.formulation, goal)
+        label = f"predicted {goal.name}" if goal.predictor else goal.name
+        return _Subject(first, surface.at, label, False, goals, isinstance(surface, Ratio))
+    return _Subject(first, partial(overall_desirability, goals), "desirability", True)
 
 
 def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool) -> dict[str, Any]:
@@ -237,6 +276,17 @@ def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool)
     return {"levels": edges}
 
 
+def _bands_where_met(values: Array, is_met: Array, has_poles: bool) -> dict[str, Any]:
+    """Bands that span the values which are not greyed out."""
+    seen = values[is_met] if is_met.any() else values
+    if has_poles:
+        seen = np.quantile(seen, [_POLE_SHARE, 1 - _POLE_SHARE])
+    style = _bands(seen, None, is_desirability=False)
+    if values.min() < style["levels"][0] or values.max() > style["levels"][-1]:
+        style["extend"] = "both"
+    return style
+
+
 def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
     fit = shown.fit
     region = shown.fit.formulation.region
@@ -244,8 +294,15 @@ def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
     ax = flat_axes(ax)
     x, star = (with_settings(b, view.run) for b in (line_of(view), view.star))
     y = np.maximum(shown.at(x), 0 if shown.is_desirability else -np.inf)
+    if shown.has_poles:
+        low, high = np.quantile(y, [_POLE_SHARE, 1 - _POLE_SHARE])
+        y = np.where(np.abs(y - np.median(y)) <= high - low, y, np.nan)
     ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
-    if not shown.is_desirability:
+    if shown.limits:
+        is_unmet = _least_margin(fit.formulation, shown.limits, x) <= 0
+        style: dict[str, Any] = {"fc": UNACCEPTABLE_GREY, "transform": ax.get_xaxis_transform(), "zorder": 0.5}
+        ax.fill_between(x[:, i] * region.total, 0, 1, where=is_unmet.tolist(), **style)
+    elif not shown.is_desirability:
         if fit.df:
             band = fit.interval(x)
             label = "95 % confidence interval"
@@ -255,8 +312,8 @@ def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
         amounts = runs.coded[near, i] * region.total
         ax.scatter(amounts, runs.observed[near], label="runs", **RUN)
         ax.legend()
-    ax.scatter(star[:, i] * region.total, np.maximum(shown.at(star), y.min()), **STAR)
-    name = shown.label if shown.is_desirability else fit.response
+    ax.scatter(star[:, i] * region.total, np.maximum(shown.at(star), np.nanmin(y)), **STAR)
+    name = shown.label if shown.is_desirability or shown.limits else fit.response
     ax.set(xlabel=plain(region.names[i]), ylabel=plain(name))
     cover_gap(ax, region, line_of(view), i)
     list_held(ax, fit.formulation, view.run, [])
