@@ -11,6 +11,7 @@ from mixlab.common.checks import one_of
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.linear.box_cox import RISE
+from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import reference_run
 from mixlab.geometry import slices
@@ -40,7 +41,8 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
     """The externally studentized residuals of a fit.
 
     If the model is right, 95 % of the runs lie between the dashed lines. Those beyond them carry
-    their labels. With too few runs to studentize, the plain residuals are drawn.
+    their labels. With too few runs to studentize, the plain residuals are drawn. For a Gaussian
+    process, each run is judged against its prediction from the other runs.
 
     Parameters
     ----------
@@ -64,7 +66,7 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
     >>> ml.plots.residuals(fit).get_xlabel()
     'fitted elongation'
     """
-    table = _checked(fit).diagnostics
+    table = checked_fit(fit).diagnostics
     f = fit.formulation
     one_of(against, ("fitted", "order", "normal", *f.names), "against")
     if not fit.predictor.df:
@@ -72,8 +74,7 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
     scaled = table["studentized"].notna().any()
     y = table["studentized" if scaled else "residual"].to_numpy()
     x, label = _abscissa(fit, against, y)
-    limit = stdtrit(fit.predictor.df - 1, 0.975) if scaled else np.inf
-    far = np.abs(y) > limit
+    limit = _usual_limit(fit)
     ax = flat_axes(ax)
     if against == "normal":
         ax.axline((0, 0), slope=1 if scaled else y.std(), color=GREY, lw=1)
@@ -87,23 +88,37 @@ def residuals(fit: Fit, against: str = "fitted", *, ax: Axes | None = None) -> A
             ax.set_xticks(variable.marks, map(plain, variable.levels))
     if against == "order":
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.scatter(x, y, c=np.where(far, RED, BLUE), edgecolors="white", s=45, zorder=3)
-    seen = np.asarray(ax.xaxis.get_transform().transform(x))  # the caller's axis may be logarithmic
-    for i, name in _named_points(table.index, seen, y, min(far.sum(), _MOST_NAMED)).items():
-        side = -1 if seen[i] > _turning_point(seen) else 1
-        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center"}
-        ax.annotate(name, (x[i], y[i]), (7 * side, 0), textcoords="offset points", **style)
+    draw_runs(ax, fit, x, y)
     ax.margins(0.08)
     ax.set(xlabel=plain(label), ylabel="studentized residual" if scaled else "residual")
     return ax
 
 
-def _named_points(labels: pd.Index, x: Array, y: Array, count: int) -> dict[int, str]:
-    """Names for the largest residuals, by position. Neighbours share one, or they would overlap."""
+def _usual_limit(fit: Fit) -> float:
+    """The size that 95 % of the studentized residuals stay within, if the model is right."""
+    return float(stdtrit(fit.predictor.df - 1, 0.975))
+
+
+def draw_runs(ax: Axes, fit: Fit, x: Array, y: Array) -> None:
+    """A dot for each run. Those with an unusual residual are red, and the worst are named."""
+    table = fit.diagnostics
+    misses = table["studentized"].abs().to_numpy()
+    far = misses > _usual_limit(fit)
+    ax.scatter(x, y, c=np.where(far, RED, BLUE), edgecolors="white", s=45, zorder=3)
+    seen = np.asarray(ax.xaxis.get_transform().transform(x))  # the caller's axis may be logarithmic
+    worst = np.argsort(-misses)[: min(far.sum(), _MOST_NAMED)]
+    for i, name in _named_points(table.index, seen, y, worst).items():
+        side = -1 if seen[i] > _turning_point(seen) else 1
+        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center"}
+        ax.annotate(name, (x[i], y[i]), (7 * side, 0), textcoords="offset points", **style)
+
+
+def _named_points(labels: pd.Index, x: Array, y: Array, named: Array) -> dict[int, str]:
+    """Names for some runs, by position. Neighbours share one, or they would overlap."""
     groups: dict[int, list[int]] = {}
     across = 0.15 * (np.nanmax(x) - np.nanmin(x))
     up = 0.05 * (np.nanmax(y) - np.nanmin(y))
-    for i in np.argsort(-np.abs(y))[:count]:
+    for i in named:
         near = (j for j in groups if abs(x[i] - x[j]) <= across and abs(y[i] - y[j]) <= up)
         groups.setdefault(next(near, i), []).append(i)
     turn = _turning_point(x)  # a name starts from the point nearest to it, clear of the others
@@ -118,10 +133,31 @@ def _turning_point(x: Array) -> float:
     return float(0.4 * np.nanmin(x) + 0.6 * np.nanmax(x))
 
 
+def fitted_values(fit: Fit, word: str) -> tuple[Array, str]:
+    """What to judge each run against, and its label, which starts with that word.
+
+    A Gaussian process can bend to meet any run, so there each run is predicted from the others.
+    """
+    table = fit.diagnostics
+    name = quantity_of(fit.predictor)
+    if "left_out" in table:
+        return table["left_out"].to_numpy(), f"{name}, predicted from the other runs"
+    return table["fitted"].to_numpy(), f"{word} {name}"
+
+
+def quantity_of(predictor: Predictor) -> str:
+    """What is predicted: the response itself, or its chance or its rate."""
+    runs = predictor.runs
+    if not isinstance(runs, Measurements) or runs.family is None:
+        return predictor.response
+    outcome = f" = {runs.success}" if runs.success else ""
+    return f"{runs.family.quantity} of {predictor.response}{outcome}"
+
+
 def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:
     f = fit.formulation
     if against == "fitted":
-        return fit.diagnostics["fitted"].to_numpy(), f"fitted {fit.response}"
+        return fitted_values(fit, "fitted")
     if against == "order":
         return fit.analysis.runs.order, "order of the runs"
     if against == "normal":
@@ -164,7 +200,7 @@ def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
     >>> ml.plots.box_cox(ml.fit(*ml.cases.yarn(), "elongation")).get_ylabel()
     'log likelihood, less its maximum'
     """
-    best, lower, upper = _checked(fit).box_cox()
+    best, lower, upper = checked_fit(fit).box_cox()
     deviance = fit.analysis.box_cox_profile()
     ax = flat_axes(ax)
     shown = [x for x in (-1, 1, best, lower, upper) if np.isfinite(x)]
@@ -236,7 +272,7 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     ax.axvline(0, color=GREY, lw=0.8, zorder=1)
     change = "as a share of the component's range" if uneven else "in the component's amount"
     ax.set_xlabel(f"change {change} ({direction.title()} direction)")
-    ax.set_ylabel(plain(f"predicted {predictor.response}"))
+    ax.set_ylabel(plain(f"predicted {quantity_of(predictor)}"))
     return ax
 
 
@@ -316,7 +352,7 @@ def process(
         legend_beside(ax)
     held = [text for name, text in settings_held(f, run).items() if name not in (variable, by)]
     ax.set_title(plain(", ".join(held)), fontsize="medium")
-    ax.set(xlabel=plain(variable), ylabel=plain(f"predicted {predictor.response}"))
+    ax.set(xlabel=plain(variable), ylabel=plain(f"predicted {quantity_of(predictor)}"))
     return ax
 
 
@@ -351,11 +387,12 @@ def surface_reference(f: Formulation, at: Blends) -> Array:
     return reference_run(f, at)
 
 
-def _checked(fit: Fit) -> Fit:
+def checked_fit(fit: Fit) -> Fit:
+    """The argument, if it is a Fit."""
     if not isinstance(fit, Fit):
         raise ValueError(f"This plot takes the result of ml.fit, not a {type(fit).__name__}.")
     return fit
 
 
 def _predictor(fit: Fit) -> Predictor:
-    return as_predictor(fit) or _checked(fit).predictor
+    return as_predictor(fit) or checked_fit(fit).predictor

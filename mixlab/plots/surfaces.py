@@ -16,6 +16,7 @@ from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import cover_gap
+from mixlab.plots.responses import quantity_of
 from mixlab.plots.slice_views import (
     ACCEPTABLE_YELLOW,
     RUN,
@@ -248,7 +249,7 @@ def _overlay_on_line(
 def _subject(subject: Any) -> _Subject:
     predictor = as_predictor(subject)
     if predictor:
-        label = f"predicted {predictor.response}"
+        label = f"predicted {quantity_of(predictor)}"
         return _Subject(predictor, Prediction(predictor).at, label, False)
     if not isinstance(subject, Goal | Iterable) or isinstance(subject, str | pd.DataFrame):
         raise ValueError(f"Give the result of ml.fit, or goals, not a {type(subject).__name__}.")
@@ -256,7 +257,7 @@ def _subject(subject: Any) -> _Subject:
     first = first_predictor(goals)
     for goal in filter(has_no_limits, goals):  # every acceptable blend has desirability 1
         surface = surface_of(first.formulation, goal)
-        label = f"predicted {goal.name}" if goal.predictor else goal.name
+        label = f"predicted {quantity_of(goal.predictor)}" if goal.predictor else goal.name
         return _Subject(first, surface.at, label, False, goals, isinstance(surface, Ratio))
     return _Subject(first, partial(overall_desirability, goals), "desirability", True)
 
@@ -300,7 +301,11 @@ def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
     ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
     if shown.limits:
         is_unmet = _least_margin(fit.formulation, shown.limits, x) <= 0
-        style: dict[str, Any] = {"fc": UNACCEPTABLE_GREY, "transform": ax.get_xaxis_transform(), "zorder": 0.5}
+        style: dict[str, Any] = {
+            "fc": UNACCEPTABLE_GREY,
+            "transform": ax.get_xaxis_transform(),
+            "zorder": 0.5,
+        }
         ax.fill_between(x[:, i] * region.total, 0, 1, where=is_unmet.tolist(), **style)
     elif not shown.is_desirability:
         if fit.df:
@@ -313,7 +318,7 @@ def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
         ax.scatter(amounts, runs.observed[near], label="runs", **RUN)
         ax.legend()
     ax.scatter(star[:, i] * region.total, np.maximum(shown.at(star), np.nanmin(y)), **STAR)
-    name = shown.label if shown.is_desirability or shown.limits else fit.response
+    name = shown.label if shown.is_desirability or shown.limits else quantity_of(fit)
     ax.set(xlabel=plain(region.names[i]), ylabel=plain(name))
     cover_gap(ax, region, line_of(view), i)
     list_held(ax, fit.formulation, view.run, [])

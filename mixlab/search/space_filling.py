@@ -15,7 +15,6 @@ from mixlab.common.limits import MAX_RUNS
 from mixlab.common.runtime import serial_blas
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.units import round_off
-from mixlab.problem.domain import Domain
 from mixlab.problem.formulation import Formulation, require_formulation
 from mixlab.problem.process import Process
 from mixlab.runs.made import coded_runs
@@ -45,7 +44,8 @@ def space_filling(f: Formulation, n: int, rng: Seed = 0, existing: Blends = None
     Parameters
     ----------
     f : Formulation
-        The region, the process variables and the weighing step. The model plays no part.
+        The region, the process variables and the weighing step. The model's terms play no part.
+        With `model_in`, the runs lie far apart in those properties.
     n : int
         The number of new runs, at most 2,000. It may be less than the number of terms.
     rng : int or numpy.random.Generator, default 0
@@ -76,7 +76,7 @@ def space_filling(f: Formulation, n: int, rng: Seed = 0, existing: Blends = None
     made = np.empty((0, domain.width))
     if existing is not None and not (isinstance(existing, Sized) and len(existing) == 0):
         made = coded_runs(f, existing)[0].reshape(-1, domain.width)
-    search = _Search(domain, made, n, source)
+    search = _Search(f, made, n, source)
     search.spread()
     repeats = search.repeats()
     if repeats:
@@ -97,7 +97,8 @@ class _Search:
     Rows count the existing runs first. All distances are squared.
     """
 
-    def __init__(self, domain: Domain, made: Array, n: int, rng: np.random.Generator) -> None:
+    def __init__(self, f: Formulation, made: Array, n: int, rng: np.random.Generator) -> None:
+        domain = f.domain
         self.first_new = len(made)
         self.is_level = np.r_[np.zeros(domain.q, bool), domain.process.discrete]
         listed = Process(tuple(variable for variable in domain.process if variable.levels))
@@ -108,8 +109,8 @@ class _Search:
         middle = domain.project(uniform.mean(axis=0, keepdims=True))
         boundary = domain.boundary_sample(_BOUNDARY_CANDIDATES, rng)
         self.candidates = domain.snap(np.r_[middle, uniform, boundary])
-        self.places = _places(domain, self.candidates, uniform)
-        made_places = _places(domain, made, uniform)
+        self.places = _places(f, self.candidates, uniform)
+        made_places = _places(f, made, uniform)
 
         radii = np.linalg.norm(self.places, axis=1)
         inner_radius = np.median(radii[: -len(boundary)])
@@ -174,15 +175,24 @@ class _Search:
         return x
 
 
-def _places(domain: Domain, x: Array, uniform: Array) -> Array:
+def _places(f: Formulation, x: Array, uniform: Array) -> Array:
     """Blends and ranges in coordinates in which uniform runs have mean 0 and covariance I."""
-    can_slide = np.r_[np.ones(domain.blends.dim, bool), ~domain.process.discrete]
-    cloud = domain.to_round(uniform)[:, can_slide]
+    cloud = _measured(f, uniform)
     mean = cloud.mean(axis=0)
     _, lengths, directions = np.linalg.svd(cloud - mean, full_matrices=False)
     deviations = lengths / np.sqrt(len(cloud))
-    varies = deviations**2 > _SAME_RUN  # rules can leave a direction without any room
-    return (domain.to_round(x)[:, can_slide] - mean) @ directions[varies].T / deviations[varies]
+    varies = deviations**2 > _SAME_RUN  # shares add up to 1, and rules may tie others
+    return (_measured(f, x) - mean) @ directions[varies].T / deviations[varies]
+
+
+def _measured(f: Formulation, x: Array) -> Array:
+    """What tells runs apart: the blend, or its composition with `model_in`, and the ranges."""
+    domain = f.domain
+    if f.model_in:
+        blends = f.model.coordinates(x)[:, : len(f.model_in)]
+    else:
+        blends = domain.blends.to_round(x[:, : domain.q])
+    return np.c_[blends, x[:, domain.q :][:, ~domain.process.discrete]]
 
 
 def _level_places(listed: Process, levels: Array) -> Array:

@@ -94,3 +94,14 @@ def test_the_seed_decides_the_runs():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         ml.space_filling(*arguments)
+
+
+def test_with_model_in_the_runs_spread_over_the_composition():
+    table = pd.DataFrame(
+        {"lime": [0, 0, 0, 50, 100], "silica": [100, 100, 100, 50, 0]}, list("abcde")
+    )
+    region = ml.Region(dict.fromkeys("abcde", (0, 1)), properties=table)
+    runs = ml.space_filling(ml.Formulation(region, model_in=["lime", "silica"]), 5)
+    lime = np.sort(region.properties_at(runs)["lime"])
+    assert lime[[0, -1]] == pytest.approx([0, 100], abs=1)
+    assert np.diff(lime).min() > 8
