@@ -28,7 +28,7 @@ from mixlab.plots.slice_views import (
 from mixlab.plots.style import BLACK, BLUE, RED, flat_axes, plain
 from mixlab.problem.domain import with_settings
 from mixlab.problem.tolerance import Tolerance
-from mixlab.recipes.chance import chance_map, checked_chance
+from mixlab.recipes.chance import chance_map, checked_chance, percent
 from mixlab.recipes.goals import Goal, checked_goals, first_predictor
 from mixlab.recipes.in_spec import in_spec as chances_of
 
@@ -100,7 +100,7 @@ def design_space(
         recipe = f.to_table(view.run[None])
         table = chances_of(goals, recipe, tolerance=tolerance, noise=noise, rng=seed)
         star_chances = table["all"].to_numpy()
-        star_label = f"recipe, {_percent(star_chances[0])}"
+        star_label = f"recipe, {percent(star_chances[0])}"
     if view.is_line:
         ax = _curve(fit, view, x, chances, level, ax)
         ax.scatter(view.star[:, view.free[0]] * f.region.total, star_chances, **STAR)
@@ -128,13 +128,6 @@ def _steps(view: View) -> int:
     """The fineness at which the mesh has about `_MESH_BLENDS` blends."""
     triangles = sum(len(part) for part in view.parts)
     return max(int(sqrt(2 * _MESH_BLENDS / triangles)), _LEAST_STEPS)
-
-
-def _percent(chance: float) -> str:
-    """A simulation cannot show that anything is certain."""
-    if chance > 0.99:
-        return "over 99 %"
-    return f"{100 * chance:.0f} %"
 
 
 def _map(

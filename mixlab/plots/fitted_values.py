@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixlab.common.typing import Array
-from mixlab.fitting.families import Binomial
 from mixlab.fitting.fit import Fit
 from mixlab.plots.fonts import with_fonts
-from mixlab.plots.responses import checked_fit, draw_runs, fitted_values
+from mixlab.plots.responses import checked_fit, draw_runs, fitted_values, is_chance
 from mixlab.plots.style import GREY, ORANGE, flat_axes, plain
 
 _PADDING = 0.06  # of the range of the values, at each end of both axes
@@ -50,7 +49,7 @@ def predicted(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax = flat_axes(ax, (5.0, 4.6))
     draw_runs(ax, fit, fitted, observed)
     name = fit.response
-    if isinstance(runs.family, Binomial):
+    if is_chance(fit.predictor):
         name = f"share of {name}"
         if np.all(runs.weights == 1):
             _draw_pooled(ax, fitted, observed)

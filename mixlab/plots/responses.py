@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 
 from mixlab.common.checks import one_of
 from mixlab.common.typing import Array, Blends
+from mixlab.fitting.families import LogitLink
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.linear.box_cox import RISE
 from mixlab.fitting.measurements import Measurements
@@ -152,6 +153,11 @@ def quantity_of(predictor: Predictor) -> str:
         return predictor.response
     outcome = f" = {runs.success}" if runs.success else ""
     return f"{runs.family.quantity} of {predictor.response}{outcome}"
+
+
+def is_chance(predictor: Predictor) -> bool:
+    """Whether the fit is of successes among trials."""
+    return isinstance(predictor.transform, LogitLink)
 
 
 def _abscissa(fit: Fit, against: str, y: Array) -> tuple[Array, str]:

@@ -16,7 +16,7 @@ from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import cover_gap
-from mixlab.plots.responses import quantity_of
+from mixlab.plots.responses import is_chance, quantity_of
 from mixlab.plots.slice_views import (
     ACCEPTABLE_YELLOW,
     RUN,
@@ -30,7 +30,8 @@ from mixlab.plots.slice_views import (
     plane_of,
     view_of,
 )
-from mixlab.plots.style import BLUE, colours_for, flat_axes, plain
+from mixlab.plots.style import BLUE, ORANGE, colours_for, flat_axes, plain
+from mixlab.plots.triangles import Plane
 from mixlab.problem.domain import with_settings
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.goal_surfaces import Prediction, Ratio
@@ -73,6 +74,7 @@ def contours(
     """A map of a Fit's prediction, or of the overall desirability of Goals, inside the region.
 
     With more than three components the map is a slice. Dots are runs, and grey is desirability 0.
+    On the map of a chance, a dot's colour says whether the run succeeded.
     A region that is a line gets a curve. One that is thin, or tied by an equality, gets ordinary
     axes instead of a triangle. Blends that a rule forbids are left blank, and a narrow strip
     shows those that lack one ingredient.
@@ -124,6 +126,8 @@ def contours(
         edges = [least.min() - 1, 0]
         cover = plane.ax.tricontourf(*plane.mesh(x * total), least, edges, colors=UNACCEPTABLE_GREY)
         cover.set(clip_path=bands.get_clip_path(), zorder=bands.get_zorder())
+    if as_predictor(subject) and is_chance(shown.fit):
+        _mark_results(plane, shown.fit, view)
     plane.ax.set_title(plain(shown.label))
     plane.colour_bar(bands, format="%.2f" if shown.is_desirability else None)
     return plane.ax
@@ -200,6 +204,28 @@ def overlay(
     add_key(ax, keys)
     ax.set_title("where all goals are met" if least.max() > 0 else "no blend here meets all goals")
     return ax
+
+
+def _mark_results(plane: Plane, fit: Predictor, view: View) -> None:
+    """Paint each run's dot by its share of successes. Repeats of a blend share one dot."""
+    near = in_slice(fit, view.run, view.free)
+    if not near.any():
+        return
+    f = fit.formulation
+    blends, kinds = np.unique(fit.runs.coded[near, : f.domain.q], axis=0, return_inverse=True)
+    shares = np.bincount(kinds.ravel(), fit.runs.observed[near]) / np.bincount(kinds.ravel())
+    results = [
+        ("successes", shares == 1, "black", "white"),
+        ("both", (shares > 0) & (shares < 1), ORANGE, "black"),
+        ("failures", shares == 0, "white", "black"),
+    ]
+    keys = []
+    for label, chosen, colour, rim in results:
+        style = RUN | {"c": colour, "edgecolors": rim, "s": 40}
+        if chosen.any():
+            places = plane.place(blends[chosen] * f.region.total)
+            keys.append(plane.ax.scatter(*places, clip_on=False, label=label, **style))
+    add_key(plane.ax, keys)
 
 
 def _margin(f: Formulation, goal: Goal, limit: float, sign: int, x: Array) -> Array:
