@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.special import stdtrit
 
 from mixlab.common.checks import finite_number, seed_of
 from mixlab.common.errors import listing
@@ -160,6 +161,8 @@ def fds(
     noise : float, optional
         The standard deviation of one result. With it, the curve shows a prediction's standard
         error, noise · √(SPV / n), by which designs of different sizes compare as they will perform.
+        A standard error is no margin: a 95 % interval reaches t times as far, with t on n - p
+        degrees of freedom. The legend gives that t, and `ml.runs_needed` allows for it.
     ax : Axes, optional
         Where to draw. By default, a new figure.
 
@@ -180,6 +183,7 @@ def fds(
     curves = [report.fds(f, design, samples=samples, rng=seed) for design in named.values()]
     what = "SPV"
     label = _SPV
+    keys = list(named)
     if noise is not None:
         noise = finite_number(noise, "noise")
         if noise <= 0:
@@ -188,14 +192,25 @@ def fds(
         curves = [noise * np.sqrt(curve / len(design)) for curve, design in pairs]
         what = "error"
         label = "standard error of a prediction"
+        keys = [_with_margin(name, design) for name, design in named.items()]
     ax = flat_axes(ax)
-    for name, curve, colour, dash in zip(named, curves, colours_for(named), cycle(DASHES)):
-        ax.plot(curve.index, curve.to_numpy(), dash, color=colour, lw=2, label=plain(name))
+    for key, curve, colour, dash in zip(keys, curves, colours_for(named), cycle(DASHES)):
+        ax.plot(curve.index, curve.to_numpy(), dash, color=colour, lw=2, label=plain(key))
     ax.set(xlim=(0, 1), xlabel=f"fraction of the region with this {what} or less", ylabel=label)
     ax.grid(alpha=0.3)
-    if any(named):
+    if any(keys):
         ax.legend(loc="upper left")
     return ax
+
+
+def _with_margin(name: str, design: Design) -> str:
+    """A curve's name, and what turns its standard errors into 95 % margins."""
+    df = len(design) - len(design.formulation.model.terms)
+    words = "no run to spare, so no margin"
+    if df > 0:
+        bound = "at least " if design.blocking else ""  # blocks use up degrees of freedom too
+        words = f"the 95 % margin is {bound}{stdtrit(df, 0.975):.1f} times this"
+    return f"{name}: {words}" if name else words
 
 
 @with_fonts

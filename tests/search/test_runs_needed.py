@@ -41,6 +41,15 @@ def test_the_fitted_intervals_keep_the_margin_and_those_of_one_run_fewer_do_not(
     assert covered(n - 1) < 0.82
 
 
+def test_the_curve_of_standard_errors_says_how_much_wider_a_margin_is():
+    ends = [[1, 0], [0, 1]]
+    ax = ml.plots.fds(LINE, {"two": ends, "four": 2 * ends}, samples=50, noise=2)
+    assert ax.get_legend_handles_labels()[1] == [
+        "two: no run to spare, so no margin",
+        "four: the 95 % margin is 4.3 times this",
+    ]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
