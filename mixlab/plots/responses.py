@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from scipy.special import ndtri, stdtrit
 
 from mixlab.common.checks import one_of
@@ -111,6 +112,7 @@ def draw_runs(ax: Axes, fit: Fit, x: Array, y: Array) -> None:
     for i, name in _named_points(table.index, seen, y, worst).items():
         side = -1 if seen[i] > _turning_point(seen) else 1
         style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center"}
+        style["path_effects"] = [withStroke(linewidth=3, foreground="white")]
         ax.annotate(name, (x[i], y[i]), (7 * side, 0), textcoords="offset points", **style)
 
 

@@ -165,9 +165,17 @@ def _slice(
 
 
 def add_key(ax: Axes, handles: list[Any]) -> None:
-    """A legend in the free corner beside a triangle, or to the right of ordinary axes."""
+    """A legend in the free corner beside a triangle, or to the right of ordinary axes.
+
+    Where a colour bar has taken that place, it goes inside them.
+    """
     labels = [fill(handle.get_label(), _KEY_WIDTH, break_long_words=False) for handle in handles]
-    corner = (0.72, 1.08) if ax.name == "ternary" else (1, 1)
+    corner = (1.0, 1.0)
+    if ax.name == "ternary":
+        corner = (0.6, 1.12) if ax.child_axes else (0.72, 1.08)  # the child is a colour bar
+    elif ax.child_axes:
+        ax.legend(handles, labels, fontsize="small", frameon=True, framealpha=0.9)
+        return
     ax.legend(
         handles, labels, loc="upper left", bbox_to_anchor=corner, fontsize="small", frameon=False
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ _PREDICTION_STEPS = 24
 _DESIRABILITY_STEPS = 60
 _OVERLAY_STEPS = 35
 _ON_LIMIT = 1e-9  # a blend that misses a limit by rounding error alone still keeps to it
-_POLE_SHARE = 0.05  # of a ratio's values, at each end, that the colours need not tell apart
+_FENCE = 3  # Tukey's, in interquartile ranges; a ratio beyond it is near a pole, and off the scale
+_TITLE_WIDTH = 55  # letters; a cost is a long expression
 
 
 class _Subject(NamedTuple):
@@ -120,11 +122,14 @@ def contours(
         style = _bands_where_met(values, least > 0, shown.has_poles)
     else:
         style = _bands(values, levels, shown.is_desirability)
+    if shown.has_poles:  # or the mesh would spread a pole's value over its neighbours
+        low, high = style["levels"][[0, -1]]
+        values = values.clip(low - (high - low), high + (high - low))
     plane = plane_of(shown.fit, view, ax)
     bands = plane.contours([part * total for part in view.parts], x * total, values, **style)
     if least.min() < 0:
-        edges = [least.min() - 1, 0]
-        cover = plane.ax.tricontourf(*plane.mesh(x * total), least, edges, colors=UNACCEPTABLE_GREY)
+        grey = {"levels": [least.min() - 1, 0], "colors": UNACCEPTABLE_GREY}
+        cover = plane.ax.tricontourf(*plane.mesh(x * total), least, **grey)
         cover.set(clip_path=bands.get_clip_path(), zorder=bands.get_zorder())
     if as_predictor(subject) and is_chance(shown.fit):
         _mark_results(plane, shown.fit, view)
@@ -283,7 +288,9 @@ def _subject(subject: Any) -> _Subject:
     first = first_predictor(goals)
     for goal in filter(has_no_limits, goals):  # every acceptable blend has desirability 1
         surface = surface_of(first.formulation, goal)
-        label = f"predicted {quantity_of(goal.predictor)}" if goal.predictor else goal.name
+        label = fill(goal.name, _TITLE_WIDTH)
+        if goal.predictor:
+            label = f"predicted {quantity_of(goal.predictor)}"
         return _Subject(first, surface.at, label, False, goals, isinstance(surface, Ratio))
     return _Subject(first, partial(overall_desirability, goals), "desirability", True)
 
@@ -296,7 +303,7 @@ def _bands(values: Array, levels: Sequence[float] | None, is_desirability: bool)
         return {"levels": edges, "extend": "max" if is_desirability else "both"}
     low, high = (0, max(values.max(), 0) or 1) if is_desirability else (values.min(), values.max())
     if high - low <= 1e-9 * abs(high):  # a level surface: do not draw its rounding error
-        return {"levels": [low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100]}
+        return {"levels": np.array([low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100])}
     edges = np.array(MaxNLocator(11, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     if is_desirability:
         edges[0] = edges[1] * 1e-3
@@ -307,11 +314,17 @@ def _bands_where_met(values: Array, is_met: Array, has_poles: bool) -> dict[str,
     """Bands that span the values which are not greyed out."""
     seen = values[is_met] if is_met.any() else values
     if has_poles:
-        seen = np.quantile(seen, [_POLE_SHARE, 1 - _POLE_SHARE])
+        seen = seen[_is_on_scale(seen)]
     style = _bands(seen, None, is_desirability=False)
     if values.min() < style["levels"][0] or values.max() > style["levels"][-1]:
         style["extend"] = "both"
     return style
+
+
+def _is_on_scale(ratios: Array) -> Array:
+    low, high = np.quantile(ratios, [0.25, 0.75])
+    reach = _FENCE * (high - low)
+    return (ratios >= low - reach) & (ratios <= high + reach)
 
 
 def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
@@ -322,8 +335,7 @@ def _curve(shown: _Subject, view: View, ax: Axes | None) -> Axes:
     x, star = (with_settings(b, view.run) for b in (line_of(view), view.star))
     y = np.maximum(shown.at(x), 0 if shown.is_desirability else -np.inf)
     if shown.has_poles:
-        low, high = np.quantile(y, [_POLE_SHARE, 1 - _POLE_SHARE])
-        y = np.where(np.abs(y - np.median(y)) <= high - low, y, np.nan)
+        y = np.where(_is_on_scale(y), y, np.nan)
     ax.plot(x[:, i] * region.total, y, color=BLUE, lw=2, label=plain(shown.label))
     if shown.limits:
         is_unmet = _least_margin(fit.formulation, shown.limits, x) <= 0

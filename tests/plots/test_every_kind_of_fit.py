@@ -9,6 +9,8 @@ from scipy.special import expit
 
 import mixlab as ml
 
+pytestmark = pytest.mark.filterwarnings("ignore:The variance of")  # overdispersion, by chance
+
 PROPERTIES = pd.DataFrame({"lime": [80, 10, 0], "silica": [5, 60, 95]}, list("abc"))
 REGION = ml.Region(dict.fromkeys("abc", (0, 100)), total=100, properties=PROPERTIES)
 PLAIN = ml.Formulation(REGION, "linear", process={"oven": (150, 200)}, process_model="additive")
