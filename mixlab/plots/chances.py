@@ -100,7 +100,7 @@ def design_space(
         recipe = f.to_table(view.run[None])
         table = chances_of(goals, recipe, tolerance=tolerance, noise=noise, rng=seed)
         star_chances = table["all"].to_numpy()
-        star_label = f"recipe, {percent(star_chances[0])}"
+        star_label = f"recipe {percent(star_chances[0])}"
     if view.is_line:
         ax = _curve(fit, view, x, chances, level, ax)
         ax.scatter(view.star[:, view.free[0]] * f.region.total, star_chances, **STAR)

@@ -172,7 +172,7 @@ def add_key(ax: Axes, handles: list[Any]) -> None:
     labels = [fill(handle.get_label(), _KEY_WIDTH, break_long_words=False) for handle in handles]
     corner = (1.0, 1.0)
     if ax.name == "ternary":
-        corner = (0.6, 1.12) if ax.child_axes else (0.72, 1.08)  # the child is a colour bar
+        corner = (0.67, 1.12) if ax.child_axes else (0.72, 1.08)  # the child is a colour bar
     elif ax.child_axes:
         ax.legend(handles, labels, fontsize="small", frameon=True, framealpha=0.9)
         return

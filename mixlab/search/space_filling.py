@@ -181,17 +181,14 @@ def _places(f: Formulation, x: Array, uniform: Array) -> Array:
     mean = cloud.mean(axis=0)
     _, lengths, directions = np.linalg.svd(cloud - mean, full_matrices=False)
     deviations = lengths / np.sqrt(len(cloud))
-    varies = deviations**2 > _SAME_RUN  # shares add up to 1, and rules may tie others
+    varies = deviations**2 > _SAME_RUN  # rules can leave a direction without any room
     return (_measured(f, x) - mean) @ directions[varies].T / deviations[varies]
 
 
 def _measured(f: Formulation, x: Array) -> Array:
     """What tells runs apart: the blend, or its composition with `model_in`, and the ranges."""
     domain = f.domain
-    if f.model_in:
-        blends = f.model.coordinates(x)[:, : len(f.model_in)]
-    else:
-        blends = domain.blends.to_round(x[:, : domain.q])
+    blends = f.model.composition.to_round(x[:, : domain.q])
     return np.c_[blends, x[:, domain.q :][:, ~domain.process.discrete]]
 
 

@@ -32,6 +32,7 @@ _FEEDERS = np.array([0.01, 0.015, 0.015, 0.02, 0.01, 0.03])  # the largest error
 _LEAST_WATER_ERROR = 0.001  # the water meter cannot do better, however small the dose
 _STUDY = Path(__file__).with_name("concrete_study.csv")
 _RUNS = 40
+_NOISE_SEED = 8  # of seeds 0 to 9, one whose study is neither lucky nor unlucky
 
 
 def true_strength(blends: Array) -> Array:
@@ -64,7 +65,8 @@ def _new_study() -> pd.DataFrame:
     f = ml.cases.concrete()
     design = ml.robust_designs(f, _RUNS, rng=0).best
     weighed = f.perturb(design, 1, rng=1)[0]
-    strength = true_strength(weighed) + np.random.default_rng(2).normal(0, NOISE, _RUNS)
+    noise = np.random.default_rng(_NOISE_SEED).normal(0, NOISE, _RUNS)
+    strength = true_strength(weighed) + noise
     runs = pd.DataFrame(weighed.round(6), design.to_frame().index, NAMES)
     return runs.assign(strength=strength.round(1))
 

@@ -49,7 +49,7 @@ def test_the_star_carries_the_chance_that_in_spec_reports(fit):
     goals = [ml.Goal(fit, "within", lower=15), ml.Goal("3 a + b", "min")]
     recipe = ml.best_blend(goals, in_spec=0.8)
     ax = ml.plots.design_space(goals, in_spec=0.8, at=recipe)
-    assert key(ax)[1] == f"recipe, {100 * recipe['in_spec']:.1f} %"
+    assert key(ax)[1] == f"recipe {100 * recipe['in_spec']:.1f} %"
 
 
 @pytest.mark.parametrize(("limit", "words"), [(99, "below 90 %"), (-99, "90 % or more")])
