@@ -235,6 +235,14 @@ def test_a_front_is_summed_up_in_words(bench, r_d10, words):
     assert words in bench._choice.words.value
 
 
+@pytest.mark.parametrize("name", ["formulation_sheet_v3.xlsx", "formulation_v3.json"])
+def test_what_the_form_cannot_hold_is_refused_and_not_dropped(bench, name):
+    before = bench._form.typed
+    upload(bench, name, (Path(__file__).parents[1] / "data" / name).read_bytes())
+    assert "no place for a table of properties" in all_html(bench._form.upload_notice)
+    assert bench._form.typed == before
+
+
 def test_odd_names_stay_text_everywhere(tmp_path, monkeypatch):
     bench = search(ml.widgets.workbench(ODD))
     assert list(assert_python_repeats(bench, tmp_path, monkeypatch))[3:] == ODD_NAMES

@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets
 
 from mixlab.io.formulation.layout import LAYOUT
+from mixlab.io.formulation.properties import Workbook
 from mixlab.io.formulation.sheet import TEMPLATE, formulation_and_blocks
 from mixlab.io.saved_files import Saved, load
 from mixlab.io.tables.table import encode, read_table
@@ -263,7 +264,8 @@ class Form(Step):
                 return
             # A sheet holds no model, so the one chosen stays, unless it names the old components.
             table = read_table(file.open(), LAYOUT, None, None, None)
-            f, blocks = formulation_and_blocks(table, "linear", self.repair.value)
+            book = Workbook(file.name, file.content, None)
+            f, blocks = formulation_and_blocks(table, "linear", self.repair.value, workbook=book)
             model = self.model.value if isinstance(self.model.value, str) else "quadratic"
             self._replace(replace(Typed.of(f), model=model, repair=self.repair.value))
             if blocks:
