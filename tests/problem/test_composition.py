@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
 import mixlab as ml
 
@@ -100,6 +101,21 @@ def test_the_search_is_no_worse_than_a_plain_exchange(textbook_matrix):
     assert d_efficiency(textbook_matrix(shares(design.points))) >= 0.999 * best
 
 
+def test_no_blend_of_a_coarse_grid_would_improve_the_design(textbook_matrix):
+    levels = [np.arange(low, high + 1, 2) for low, high in list(BOUNDS.values())[1:]]
+    others = np.stack(np.meshgrid(*levels), axis=-1).reshape(-1, 4)
+    grid = np.c_[100 - others.sum(axis=1), others]
+    candidates = textbook_matrix(shares(grid[REGION.contains(grid)]))
+    design = ml.optimal_design(F.replace(step=2), 8)
+    assert REGION.contains(design).all() and not (design.points % 2).any()
+    matrix = textbook_matrix(shares(design.points))
+    for row in range(8):
+        trials = np.tile(matrix, (len(candidates), 1, 1))
+        trials[:, row] = candidates
+        best = trials[np.linalg.det(trials.swapaxes(1, 2) @ trials).argmax()]
+        assert d_efficiency(best) < 1.005 * d_efficiency(matrix)
+
+
 def test_the_glaze_reaches_the_best_design_known(reference, textbook_matrix):
     case = json.loads((reference / "glaze.json").read_text())
     ratios = [f"{low} <= {top} / {bottom} <= {high}" for low, top, bottom, high in case["ratios"]]
@@ -161,6 +177,20 @@ def test_the_equation_takes_the_materials_or_the_properties():
         assert eval(text[1:], {name: cells[name] for name in names}) == pytest.approx(
             fit.predict(blend)
         )
+
+
+def test_price_decides_between_recipes_of_the_best_composition():
+    fit = ml.fit(F, results(), "y")
+    best = fit.best_blend()
+    np.testing.assert_allclose(shares(best[FEEDS]), [0.35, 0.1, 0.55], atol=2e-3)
+    parts = TABLE[PARTS].to_numpy()
+    same = (parts - np.outer(parts.sum(axis=1), shares(best[FEEDS]))).T[:2]
+    cheapest = linprog(
+        TABLE["price"] / 100, None, None, [*same, np.ones(5)], [0, 0, 100], list(BOUNDS.values())
+    )
+    goals = [ml.Goal(fit, "within", lower=best["y"] - 1e-5), ml.Goal("price", "min", 0, 1)]
+    recipe = ml.best_blend(goals)
+    assert recipe[FEEDS] @ TABLE["price"] / 100 == pytest.approx(cheapest.fun, rel=2e-3)
 
 
 def test_runs_made_with_a_material_that_is_gone_keep_their_composition():
