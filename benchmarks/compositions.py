@@ -43,7 +43,7 @@ def made_up_materials(q: int, k: int) -> ml.Formulation:
 
 
 def model_matrix(f: ml.Formulation, blends: np.ndarray) -> np.ndarray:
-    parts = blends @ f.region.properties[list(f.model_in)].to_numpy()
+    parts = blends @ f.region.properties[list(f.model.components)].to_numpy()
     shares = parts / parts.sum(axis=1, keepdims=True)
     i, j = np.triu_indices(shares.shape[1], 1)
     return np.c_[shares, shares[:, i] * shares[:, j]]

@@ -183,14 +183,14 @@ def test_price_decides_between_recipes_of_the_best_composition():
     fit = ml.fit(F, results(), "y")
     best = fit.best_blend()
     np.testing.assert_allclose(shares(best[FEEDS]), [0.35, 0.1, 0.55], atol=2e-3)
+    recipe = ml.best_blend([ml.Goal(fit, "max", 8.9, 9.1), ml.Goal("price", "min", 0, 1)])
+    np.testing.assert_allclose(shares(recipe[FEEDS]), shares(best[FEEDS]), atol=0.02)
     parts = TABLE[PARTS].to_numpy()
-    same = (parts - np.outer(parts.sum(axis=1), shares(best[FEEDS]))).T[:2]
+    same = (parts - np.outer(parts.sum(axis=1), shares(recipe[FEEDS]))).T[:2]
     cheapest = linprog(
         TABLE["price"] / 100, None, None, [*same, np.ones(5)], [0, 0, 100], list(BOUNDS.values())
     )
-    goals = [ml.Goal(fit, "within", lower=best["y"] - 1e-5), ml.Goal("price", "min", 0, 1)]
-    recipe = ml.best_blend(goals)
-    assert recipe[FEEDS] @ TABLE["price"] / 100 == pytest.approx(cheapest.fun, rel=2e-3)
+    assert recipe[FEEDS] @ TABLE["price"] / 100 == pytest.approx(cheapest.fun, rel=1e-4)
 
 
 def test_runs_made_with_a_material_that_is_gone_keep_their_composition():

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mixlab.common.errors import listing
@@ -59,7 +58,8 @@ def _model_cells(f: Formulation, model: Model, cells: Any) -> tuple[list[str], f
 
 
 def _weighted_sum(cells: Sequence[str], weights: Array) -> str:
-    text = "".join(f"{weights[i]:+.15g}*{cells[i]}" for i in np.flatnonzero(weights))
+    pairs = zip(weights, cells, strict=True)
+    text = "".join(f"{weight:+.15g}*{cell}" for weight, cell in pairs if weight)
     return f"({text.removeprefix('+') or 0})"
 
 
