@@ -297,6 +297,7 @@ class Fit(Immutable):
         cells : list or dict of str, optional
             The cell that holds each component and then each process variable; by default A2, B2
             and so on. Amounts add up to the region's total, and settings are in their own units.
+            With `model_in`, a dict may give the cells of those properties instead.
 
         Returns
         -------
