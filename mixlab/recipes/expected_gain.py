@@ -80,7 +80,8 @@ class Merit:
 class ExpectedGain:
     """The expected gain of each candidate over the best of some settled runs.
 
-    Every error is drawn `optimism` times as large as the fit says that it is.
+    Errors are drawn `optimism` times as large as the fit says that they are. A response that only
+    has to stay within limits keeps its own, or runs would go where it is sure to miss them.
     """
 
     def __init__(
@@ -90,12 +91,15 @@ class ExpectedGain:
         self.settled = settled
         self.draws = {}
         responses = {}
+        traded = {goal.name for goal in merit.goals if goal.aim != "within"}
         for name, predictor in merit.predictors.items():
             variances, directions = np.linalg.eigh(predictor.covariance(settled, settled))
             # The largest directions come first, where Sobol's points are most even.
             kept = np.flatnonzero(variances > _DEPENDENT * variances.max(initial=0))[::-1]
             lengths = np.sqrt(variances[kept])
-            normal = optimism * _normal_draws(1 + len(kept), rng)
+            normal = _normal_draws(1 + len(kept), rng)
+            if name in traded:
+                normal *= optimism
             self.draws[name] = _Settled(normal[:, 1:], directions[:, kept] / lengths, normal[:, 0])
             errors = normal[:, 1:] @ (directions[:, kept] * lengths).T
             responses[name] = predictor.transform.back(predictor.location(settled) + errors)

@@ -17,6 +17,11 @@ from mixlab.search.maximum.maximise import distinct_best
 # Expected improvement values a run as if it were the last, but later rounds build on what it shows.
 # Runs are therefore chosen as if the fit were this many times less sure, which explores more.
 _OPTIMISM = 3.0
+# A short list is a library, whose best members are wanted and can each be made once. Exploring it
+# mostly spends runs on its odd ones out, so only a batch's last run gives the fit's doubts their
+# full weight. A long list only stands in for the region.
+_OPTIMISM_IN_A_SHORT_LIST = 0.1
+_SHORT_AND_LONG = (500, 3000)  # candidates; between these the optimism rises steadily
 _SAMPLED = 500  # random runs inside the region, and as many on its boundary
 _RIVALS = 24  # the best runs made; a new run hardly has to beat the others
 _SHORTLIST = 300  # a candidate's gain only falls as runs are chosen, so the poor ones stay poor
@@ -27,6 +32,7 @@ _ROUNDED = 12  # the best candidates are put on the weighing grid, which reorder
 _AT_ONCE = 2000  # candidates whose draws are held in memory
 # Two runs are near-copies unless some amount or setting differs by this share of its range.
 _APART = 0.05
+_APART_IN_A_LIST = 0.02  # whoever lists two candidates holds them to be different
 _EXACT = 1e-6  # a candidate meets a constraint if it misses it by less than this share of a range
 _SAME = 1e-3  # the same for a listed candidate and a run that was made, as far as it was recorded
 
@@ -81,7 +87,7 @@ class RoundSearch:
         shortlist = self.pool
         for row in range(n):
             settled = np.r_[self.rivals, chosen]
-            gain = ExpectedGain(self.merit, settled, self.rng, _OPTIMISM)
+            gain = ExpectedGain(self.merit, settled, self.rng, self._optimism(row == n - 1))
             held = _held(blocks, row, chosen[len(self.pending) :])
             # A list is short, and in a whole plot the held settings reorder all the candidates.
             pool = self.pool if self.is_listed or not np.isnan(held).all() else shortlist
@@ -105,6 +111,12 @@ class RoundSearch:
         """How far each run's predicted merit lies below the best, as a share of the scale."""
         merits = self.merit.predicted(np.r_[x, self.rivals])
         return (merits.max() - merits[: len(x)]) / self.merit.scale
+
+    def _optimism(self, is_last: bool) -> float:
+        if not self.is_listed:
+            return _OPTIMISM
+        short = 1 if is_last else _OPTIMISM_IN_A_SHORT_LIST
+        return float(np.interp(len(self.pool), _SHORT_AND_LONG, (short, _OPTIMISM)))
 
     def _climb(self, gain: ExpectedGain, ranked: Array, held: Array, chosen: Array) -> Array:
         """Better runs near the best of the ranked ones, which can be weighed and dialled."""
@@ -136,7 +148,7 @@ class RoundSearch:
         x = np.where(is_free, x, held)
         x = x[self._meets_limits(x)]
         distances = self._distances(x, chosen)
-        apart = distances >= _APART
+        apart = distances >= (_APART_IN_A_LIST if self.is_listed else _APART)
         x = x[apart if apart.any() else distances > _SAME]
         if not len(x):
             return x
