@@ -1,5 +1,6 @@
 """Draw a fit's residuals, its Box-Cox profile, and its response along each variable."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import reference_run
 from mixlab.geometry import slices
+from mixlab.plots.compositions import draw_share_traces, names_properties
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.style import (
     BLUE,
@@ -227,7 +229,14 @@ def box_cox(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 @with_fonts
-def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | None = None) -> Axes:
+def traces(
+    fit: Fit,
+    direction: str = "cox",
+    *,
+    components: Sequence[str] | None = None,
+    at: Blends = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The predicted response as each component in turn grows or shrinks, to the region's edge.
 
     If one range is over 20 times another, each change is drawn as a share of its own range.
@@ -239,6 +248,8 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     direction : {"cox", "piepel"}, default "cox"
         Along "cox" the other components keep their ratios. Along "piepel" their amounts above
         their lower bounds do, so no lower bound cuts a trace short.
+    components : sequence of str, optional
+        With `model_in`, properties of the model to trace in place of the raw materials.
     at : array_like, Series or dict, optional
         The blend at which the lines cross. By default, the middle of the region. It may give
         process settings; those left out are averaged over.
@@ -266,19 +277,26 @@ def traces(fit: Fit, direction: str = "cox", *, at: Blends = None, ax: Axes | No
     through = run[: len(spans)]
     uneven = spans.max() > _UNEVEN * spans[~region.polytope.pinned].min()
     unit = spans if uneven else np.full(len(spans), 1 / region.total)
+    if components is not None and not names_properties(f, components):
+        raise ValueError(
+            "components names properties of model_in here. Leave it out to trace every component."
+        )
+
+    def predicted(blends: Array) -> Array:
+        return predictor.value(with_settings(blends, run))
+
     ax = flat_axes(ax, (7.0, 4.0))
-    draw_traces(
-        ax,
-        region,
-        through,
-        direction,
-        lambda x, i: (x[:, i] - through[i]) / unit[i],
-        lambda x: predictor.value(with_settings(x, run)),
-    )
+    if components is None:
+        draw_traces(
+            ax, region, through, direction, lambda x, i: (x[:, i] - through[i]) / unit[i], predicted
+        )
+        change = "as a share of the component's range" if uneven else "in the component's amount"
+    else:
+        draw_share_traces(ax, f, components, through, direction, predicted)
+        change = "in percentage points of the composition"
     if f.process:
         ax.set_title(plain(", ".join(settings_held(f, run).values())), fontsize="medium")
     ax.axvline(0, color=GREY, lw=0.8, zorder=1)
-    change = "as a share of the component's range" if uneven else "in the component's amount"
     ax.set_xlabel(f"change {change} ({direction.title()} direction)")
     ax.set_ylabel(plain(f"predicted {quantity_of(predictor)}"))
     return ax

@@ -17,6 +17,7 @@ from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import split_settings
 from mixlab.geometry import slices
 from mixlab.geometry.region import Region
+from mixlab.plots.compositions import names_properties
 from mixlab.plots.responses import settings_held, surface_reference
 from mixlab.plots.style import RED, RUN_STYLE, name_list, plain
 from mixlab.plots.triangles import Plane, plane_axes
@@ -52,6 +53,11 @@ def view_of(f: Formulation, components: Sequence[str] | None, at: Blends) -> Vie
     """The slice that a user asks for with `components` and `at`."""
     if components is not None:
         components = name_list(components, "components")
+    if names_properties(f, components):
+        raise ValueError(
+            "Recipes of one composition differ in their price and their dosing error, so only "
+            "plots.contours of a fit can be drawn in properties. Name components here."
+        )
     region = f.region
     blend, z = split_settings(f, at)
     held = _held_amounts(f, blend)
@@ -115,7 +121,12 @@ def in_slice(fit: Predictor, run: Array, free: Iterable[int]) -> Array:
 def list_held(ax: Any, f: Formulation, run: Array, held: list[int]) -> None:
     """Write the run's settings, and its amounts of the `held` components, beside the axes."""
     amounts = f.region.units.amounts(run[: f.domain.q].round(11))
-    lines = [*settings_held(f, run).values(), *(f"{f.names[i]} {amounts[i]:.4g}" for i in held)]
+    write_held(ax, f, run, [f"{f.names[i]} {amounts[i]:.4g}" for i in held])
+
+
+def write_held(ax: Any, f: Formulation, run: Array, amounts: list[str]) -> None:
+    """Write the run's settings, and then these lines, beside the axes."""
+    lines = [*settings_held(f, run).values(), *amounts]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED - 1 :] = [f"and {len(lines) - _MOST_LISTED + 1} more"]
     if lines:

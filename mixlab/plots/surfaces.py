@@ -15,9 +15,11 @@ from matplotlib.ticker import MaxNLocator
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
+from mixlab.fitting.restrictions import split_settings
+from mixlab.plots.compositions import CompositionSlice, names_properties
 from mixlab.plots.fonts import with_fonts
 from mixlab.plots.regions import cover_gap
-from mixlab.plots.responses import is_chance, quantity_of
+from mixlab.plots.responses import is_chance, quantity_of, surface_reference
 from mixlab.plots.slice_views import (
     ACCEPTABLE_YELLOW,
     RUN,
@@ -30,6 +32,7 @@ from mixlab.plots.slice_views import (
     list_held,
     plane_of,
     view_of,
+    write_held,
 )
 from mixlab.plots.style import BLUE, ORANGE, colours_for, flat_axes, plain
 from mixlab.plots.triangles import Plane
@@ -87,7 +90,8 @@ def contours(
         What to map. If one goal is "max" or "min" without limits, the map shows its value
         wherever the other goals are met.
     components : sequence of three str, optional
-        The components that vary. By default, the three with most room.
+        The components that vary. By default, the three with most room. For a Fit with `model_in`,
+        three of those properties give a map of the composition, in percent, through a whole blend.
     at : array_like, Series or dict, optional
         A blend to mark with a star and to slice through, or a dict of only the amounts to hold.
         By default the slice passes through the middle of the region. It may give process settings;
@@ -111,6 +115,8 @@ def contours(
     """
     shown = _subject(subject)
     f = shown.fit.formulation
+    if as_predictor(subject) and components is not None and names_properties(f, components):
+        return _composition_map(shown, components, at, levels, ax)
     view = view_of(f, components, at)
     total = f.region.total
     if view.is_line:
@@ -209,6 +215,31 @@ def overlay(
     add_key(ax, keys)
     ax.set_title("where all goals are met" if least.max() > 0 else "no blend here meets all goals")
     return ax
+
+
+def _composition_map(
+    shown: _Subject,
+    components: Sequence[str],
+    at: Blends,
+    levels: Sequence[float] | None,
+    ax: Axes | None,
+) -> Axes:
+    f = shown.fit.formulation
+    run = surface_reference(f, at)
+    through = run[: f.domain.q]
+    section = CompositionSlice(f, components, through)
+    x = section.mesh(_PREDICTION_STEPS)
+    values = shown.at(with_settings(x, run))
+    style = _bands(values, levels, is_desirability=False)
+    plane = section.plane(ax)
+    outline = section.percentages(section.corners)
+    bands = plane.contours([outline], section.percentages(x), values, **style)
+    if split_settings(f, at)[0] is not None:
+        plane.ax.scatter(*plane.place(section.percentages(through[None])), clip_on=False, **STAR)
+    write_held(plane.ax, f, run, section.held())
+    plane.ax.set_title(plain(shown.label))
+    plane.colour_bar(bands)
+    return plane.ax
 
 
 def _mark_results(plane: Plane, fit: Predictor, view: View) -> None:

@@ -1,6 +1,6 @@
 """Draw any function of the blend along each component's trace line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,13 +26,20 @@ def draw_traces(
     ends = slices.traces(region, through, direction)
     if not ends:
         raise ValueError("No component can change from this blend, so there is no trace to draw.")
-    for count, (i, colour) in enumerate(zip(ends, colours_for(ends), strict=True)):
-        start, end = ends[i]
+    lines = {}
+    for i, (start, end) in ends.items():
         x = np.linspace(start, end, 80)
-        style = "o" + DASHES[count // len(PALETTE) % len(DASHES)]  # new dashes when colours repeat
-        name = plain(region.names[i])
         y = np.full(len(x), np.nan)  # the line breaks where a rule forbids the blend
         allowed = region.polytope.broken_rules(x) == ""
         y[allowed] = up(x[allowed])
-        ax.plot(across(x, i), y, style, color=colour, lw=2, ms=4, markevery=[0, -1], label=name)
+        lines[region.names[i]] = across(x, i), y
+    draw_lines(ax, lines)
+
+
+def draw_lines(ax: Axes, lines: Mapping[str, tuple[Array, Array]]) -> None:
+    """A line with a dot at each end for each name, and a legend."""
+    colours = colours_for(range(len(lines)))
+    for count, (name, (x, y)) in enumerate(lines.items()):
+        style = "o" + DASHES[count // len(PALETTE) % len(DASHES)]  # new dashes when colours repeat
+        ax.plot(x, y, style, color=colours[count], lw=2, ms=4, markevery=[0, -1], label=plain(name))
     legend_beside(ax)
