@@ -74,9 +74,9 @@ def runs_needed(
     p = len(f.model.terms)
 
     @cache
-    def spv_of(n: int) -> float:
+    def spv_of(n: int, effort: str = "default") -> float:
         """The SPV that the I-optimal design keeps to over that fraction of the region."""
-        design = optimal_design(f, n, "I", seed)
+        design = optimal_design(f, n, "I", seed, effort=effort)
         return float(fds(f, design, rng=seed).quantile(fraction))
 
     def width(n: int | Array, spv: float) -> Array:
@@ -86,7 +86,7 @@ def runs_needed(
     # SPV changes little with n, so each design's SPV predicts the next size to try.
     too_few = p
     enough = MAX_RUNS + 1
-    spv = spv_of(min(2 * p, MAX_RUNS))
+    spv = spv_of(2 * p, "quick")
     while enough - too_few > 1 and width(MAX_RUNS, spv) < margin * np.sqrt(_FAR_PAST):
         sizes = np.arange(too_few + 1, enough)
         promising = sizes[width(sizes, spv) <= margin]

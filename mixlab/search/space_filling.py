@@ -22,6 +22,7 @@ from mixlab.runs.made import coded_runs
 _INNER_SHARE = 0.4  # of all runs, old and new; the others are free to go to the boundary
 _UNIFORM_CANDIDATES = 1000  # and two more for each run asked for
 _BOUNDARY_CANDIDATES = 500
+_MOST_EXISTING = 10_000  # the distance from each to every candidate is kept in memory
 _MOST_SWEEPS = 6  # later ones hardly move a run
 # The distances that all sweeps together may compare. Many runs lie evenly without any sweep.
 _MOST_COMPARED = 1_000_000_000
@@ -51,7 +52,7 @@ def space_filling(f: Formulation, n: int, rng: Seed = 0, existing: Blends = None
     rng : int or numpy.random.Generator, default 0
         The same seed gives the same runs.
     existing : Design, DataFrame or array_like of shape (m, q), optional
-        Runs that were already made or planned. The new runs go into the gaps between them.
+        Runs that were already made or planned, at most 10,000. The new runs go into their gaps.
 
     Returns
     -------
@@ -76,6 +77,7 @@ def space_filling(f: Formulation, n: int, rng: Seed = 0, existing: Blends = None
     made = np.empty((0, domain.width))
     if existing is not None and not (isinstance(existing, Sized) and len(existing) == 0):
         made = coded_runs(f, existing)[0].reshape(-1, domain.width)
+    whole_number(len(made), "The number of existing runs", 0, _MOST_EXISTING)
     search = _Search(f, made, n, source)
     search.spread()
     repeats = search.repeats()
