@@ -64,6 +64,7 @@ class _WithFacts(Exception):
     missing: tuple[str, ...] | None = None  # the columns that were not found
     least: float | None = None  # the smallest value of `argument` that would do
     most: float | None = None  # the largest
+    cause: str | None = None  # of too low a chance: "dosing", "noise", "runs" or "limits"
     nearest: Any = None  # the recipe that comes nearest to one that does not exist
 
     def __init__(self, statement: str = "", advice: str = "", **facts: Any) -> None:

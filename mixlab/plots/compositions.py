@@ -93,7 +93,8 @@ def draw_share_traces(
     tied = []
     for name in name_list(components, "components"):
         i = names.index(name)
-        scaled = np.linspace(*sections.line(i, origin), _TRACE_POINTS)
+        start, end = sections.line(i, origin)
+        scaled = np.linspace(start, end, _TRACE_POINTS)
         change = scaled @ sections.table[:, i] - sections.shares[i]
         if np.ptp(change) > _NO_ROOM:
             lines[name] = PERCENT * change, up(blends_of(scaled))
