@@ -135,7 +135,8 @@ class RoundSearch:
     def _moved(self, runs: Array, sizes: tuple[float, float]) -> Array:
         """Random neighbours: along lines to other runs, and by one trade or one setting."""
         starts = np.repeat(runs, _TRIALS, axis=0)
-        shares = np.exp(self.rng.uniform(*np.log(sizes), size=(len(starts), 1)))
+        least, most = np.log(sizes)
+        shares = np.exp(self.rng.uniform(least, most, size=(len(starts), 1)))
         shares *= self.rng.choice([-1, 1], shares.shape)
         along = self.domain.towards(starts, self.rng.choice(self.pool, len(starts)), shares)
         return np.r_[along, self.domain.nudge(starts[::2], sizes, self.rng)]
@@ -162,7 +163,7 @@ class RoundSearch:
     def _meets_limits(self, x: Array) -> Array:
         if self.limits is None or not len(x):
             return np.ones(len(x), bool)
-        return (self.limits.scaled(x) >= -ON_LIMIT).all(axis=-1)
+        return np.asarray((self.limits.scaled(x) >= -ON_LIMIT).all(axis=-1))
 
     def _distances(self, x: Array, others: Array) -> Array:
         """From each run to the nearest of the others, in the coordinate that differs most."""
