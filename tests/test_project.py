@@ -22,14 +22,19 @@ def python_blocks(page):
 
 def test_the_readme_examples(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    first, second = python_blocks(PAGES[0])
+    first, second, third = python_blocks(PAGES[0])
     assert len(first.splitlines()) < 10
     exec(first, names := {})
-    assert "Design: 40 runs" in capsys.readouterr().out and (tmp_path / "fds.png").exists()
+    printed = capsys.readouterr().out
+    assert "40 glasses" in printed and len(printed.splitlines()) <= 12
+    assert (tmp_path / "fds.png").exists()
     paper = ml.cases.published().query("runs == 40").d_eff.max()
     assert ml.evaluate(names["f"], names["design"], k=1).d_eff > 1.05 * paper
     exec(second, names)
     assert len(ml.read_runs("runs.xlsx", names["f"])) == 18
+    exec(third, names)
+    assert "is in spec in 9" in capsys.readouterr().out
+    assert ml.in_spec(names["spec"], names["recipe"], rng=1)["all"].item() > 0.89
 
 
 def run_page(name, monkeypatch):
@@ -54,6 +59,14 @@ def test_the_process_examples(monkeypatch):
     stated = dict(re.findall(r'^\| `"(\w+)"`.* (\d+) \|$', page, re.M))
     for model in "additive", "kcv", "crossed":
         assert len(names["f"].replace(process_model=model).model.terms) == int(stated[model])
+
+
+@pytest.mark.filterwarnings("ignore::mixlab.MixlabWarning")
+@pytest.mark.parametrize("page", ["production.md", "yes-or-no.md"])
+def test_the_examples_that_end_in_a_recipe(page, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    names = run_page(page, monkeypatch)
+    assert names["f"].region.contains(names["recipe"])
 
 
 def test_the_readme_lists_every_page():

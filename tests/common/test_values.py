@@ -37,6 +37,10 @@ def study():
 MAKERS = {
     "Region": region,
     "rules": lambda: ml.Region(dict.fromkeys("abc", (0, 1)), ["at most 1 of b, c"]),
+    "properties": lambda: region().replace(properties={"a": {"price": 2}, "b": {"price": 1}}),
+    "Accuracy": lambda: ml.Accuracy(0.01, 0.02, distribution="normal"),
+    "a plant": lambda: ml.Tolerance({"a": "1%", "b": 0.1}, carries={"b": {"c": (0, 0.1)}}),
+    "Gaussian process": lambda: ml.fit(*ml.cases.yarn(), "elongation", method="gp"),
     "Tolerance": lambda: formulation().tolerance,
     "Formulation": formulation,
     "Model": lambda: formulation().model,
@@ -53,6 +57,8 @@ MAKERS = {
 }
 HANDED_OUT = [
     "amounts",
+    "carries",
+    "properties",
     "step",
     "process",
     "settings",
