@@ -35,10 +35,6 @@ _LEAST_COST = 1e-3  # of a step; the solver would take a much smaller cost for n
 _MOST_NODES = 500  # of branch and bound
 _DISTORTED = 0.1  # a move by this share of a component's range makes another blend of it
 _MOST_FAULTS = 6  # that a warning lists
-# Without a balance, amounts keep a millionth of the batch, which a Design forgives as noise, and a
-# minor component keeps five digits.
-_FINE_SHARE_OF_BATCH = 1e-6
-_FINE_SHARE_OF_AMOUNT = 1e-4
 
 
 def checked_resolution(resolution: Any, names: Sequence[str]) -> Array:
@@ -66,15 +62,6 @@ def checked_resolution(resolution: Any, names: Sequence[str]) -> Array:
             f"resolution is the last digit of the balance, such as 0.1, not {steps.min():g}."
         )
     return steps
-
-
-def fine_resolution(amounts: Array) -> Array:
-    """Steps that spare the (n, q) amounts their endless digits, and change no blend noticeably."""
-    largest = amounts.max(axis=0)
-    batch = amounts.sum(axis=1).min()
-    step = min(_FINE_SHARE_OF_BATCH * batch, _FINE_SHARE_OF_AMOUNT * largest[largest > 0].min())
-    step = max(step, 10 * amounts.sum(axis=1).max() / _MOST_STEPS)
-    return np.full(len(largest), 10.0 ** math.floor(math.log10(step) + _WHOLE))
 
 
 def weighable_sizes(sizes: Array, steps: Array) -> Array:

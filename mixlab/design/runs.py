@@ -21,7 +21,7 @@ from mixlab.problem.problem import Problem
 from mixlab.problem.replicates import first_copies, pure_error_df
 from mixlab.runs.blocks import blocks_of
 from mixlab.runs.labels import counted_from_one
-from mixlab.runs.made import proportions, require_divisors, scaled_to_total
+from mixlab.runs.made import proportions, require_defined_terms, scaled_to_total
 from mixlab.runs.planned import allowed_settings, feasible_amounts, runs_table
 
 ROLES = ("existing", "model", "lack of fit", "replicate", "centre")
@@ -68,7 +68,7 @@ class Runs(Immutable, Plan):
         z = allowed_settings(f, z, ~self.made)
         self._set(points=read_only(amounts), coded=read_only(np.c_[blends, z]))
         existing = counted_from_one(len(amounts))[self.made]
-        require_divisors(f, f.model, self.coded[self.made], existing)
+        require_defined_terms(f, f.model, self.coded[self.made], existing)
         if earlier is not None and earlier.blocking:  # a Design keeps its blocks
             has_blocks = True
             if hard is None:

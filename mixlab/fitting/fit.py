@@ -23,7 +23,7 @@ from mixlab.fitting.responses import read_kind, require_measured
 from mixlab.fitting.restrictions import reference_run, search_domain
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.labels import run_names
-from mixlab.runs.made import coded_runs, require_divisors
+from mixlab.runs.made import coded_runs, require_defined_terms
 from mixlab.runs.weighing_error import well_outside
 
 _LONGEST_FORMULA = 8192  # Excel's limit
@@ -578,7 +578,7 @@ class Fit(Immutable):
     def _blends(self, x: Blends) -> tuple[Array, pd.Index]:
         f = self.formulation
         blends, labels = coded_runs(f, x, sizes=(self.analysis.runs.batch,))
-        require_divisors(f, f.model, blends, labels)
+        require_defined_terms(f, f.model, blends, labels)
         outside = well_outside(f, blends).ravel()
         if outside.any():
             which = "this blend" if blends.ndim == 1 else run_names(labels[outside])

@@ -16,7 +16,7 @@ from mixlab.problem.dosing import Dosing
 from mixlab.problem.tolerance import Tolerance
 from mixlab.recipes.goals import Goal, formulation_of, predictors_of
 from mixlab.runs.labels import run_names
-from mixlab.runs.made import coded_runs, require_divisors
+from mixlab.runs.made import coded_runs, require_defined_terms
 from mixlab.runs.weighing_error import well_outside
 
 _HALF_CELL = 2.0**-31  # of Sobol' points, which have 30 bits; it keeps a quantile off 0
@@ -46,7 +46,7 @@ def read_recipes(goals: Sequence[Goal], blends: Blends) -> tuple[Array, pd.Index
     f = formulation_of(goals)
     x, labels = coded_runs(f, blends)
     for predictor in predictors_of(goals).values():
-        require_divisors(f, predictor.formulation.model, x, labels)
+        require_defined_terms(f, predictor.formulation.model, x, labels)
     outside = well_outside(f, x).ravel()
     if outside.any():
         which = "this blend" if x.ndim == 1 else run_names(labels[outside])

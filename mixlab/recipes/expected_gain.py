@@ -1,6 +1,6 @@
 """How much one more run can be expected to add to the best of the runs that are settled.
 
-This is noisy expected improvement (Letham, Karrer, Ottoni and Bakshy, 2019). The *merit* of a run
+This is noisy expected improvement. The *merit* of a run
 is what `best_blend` maximises. The true responses at the settled runs are drawn jointly, and a
 candidate's are drawn given those. Its gain is the mean amount by which its merit passes their best.
 """

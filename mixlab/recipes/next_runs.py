@@ -76,6 +76,8 @@ def next_runs(
         A row for each run, the most promising first. After the amounts, the settings and any
         `block` come the prediction of each response, such as `predicted gloss`, and the `purpose`.
         A run "refines" if it is predicted to be nearly the best, and otherwise it "explores".
+        ``attrs["expected_gain"]`` is what the batch should add to the lead of the best run over the
+        region's median, as a share of that lead.
 
     Examples
     --------

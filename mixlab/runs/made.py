@@ -126,7 +126,7 @@ def proportions(f: Formulation, amounts: Array, labels: pd.Index) -> Array:
     return moved
 
 
-def require_divisors(f: Formulation, model: Model, x: Array, labels: pd.Index) -> None:
+def require_defined_terms(f: Formulation, model: Model, x: Array, labels: pd.Index) -> None:
     """Name the runs at which the model has no value, since it divides by 0 or takes its log."""
     for reason, undefined in model.undefined_at(x):
         raise InputError(

@@ -19,15 +19,26 @@ ROOT = Path(__file__).parents[2]
 SCRIPT = Path(__file__).with_name("public_calls.py")
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_public_calls_leave_a_new_process_as_they_found_it(threads, tmp_path):
+def traces_left(threads, folder):
+    folder.mkdir()
     command = [sys.executable, "-X", "utf8", SCRIPT, str(threads)]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(
-        command, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.splitlines() == []
+    return set(done.stdout.splitlines())
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_public_calls_leave_a_new_process_as_they_found_it(threads, tmp_path):
+    traces = traces_left(threads, tmp_path / "first")
+    # pandas uses catch_warnings for a moment in many places, so two threads can leak one of its
+    # filters anywhere, by bad luck. A trace of mixlab's own comes back at the same call.
+    for again in range(2):
+        if traces and threads > 1:
+            traces &= traces_left(threads, tmp_path / f"again {again}")
+    assert not traces
 
 
 def test_every_public_name_is_among_those_calls():

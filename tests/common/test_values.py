@@ -37,7 +37,7 @@ def study():
 MAKERS = {
     "Region": region,
     "rules": lambda: ml.Region(dict.fromkeys("abc", (0, 1)), ["at most 1 of b, c"]),
-    "properties": lambda: region().replace(properties={"a": {"price": 2}, "b": {"price": 1}}),
+    "properties": lambda: region().replace(properties={name: {"price": 2} for name in "abc"}),
     "Accuracy": lambda: ml.Accuracy(0.01, 0.02, distribution="normal"),
     "a plant": lambda: ml.Tolerance({"a": "1%", "b": 0.1}, carries={"b": {"c": (0, 0.1)}}),
     "Gaussian process": lambda: ml.fit(*ml.cases.yarn(), "elongation", method="gp"),

@@ -113,12 +113,11 @@ def test_bad_resolutions(resolution, message):
         design_of(REGION).run_sheet(500, resolution=resolution)
 
 
-def test_a_csv_file_spares_the_bench_endless_digits(tmp_path):
+def test_a_csv_file_is_exact_unless_it_is_given_a_resolution(tmp_path):
     design = design_of(REGION)
-    ml.write_run_sheet(design, tmp_path / "runs.csv", 60, rng=0)
+    ml.write_run_sheet(design, tmp_path / "exact.csv", 60, rng=0)
+    data = ml.read_runs(tmp_path / "exact.csv", design.formulation).sort_index()
+    np.testing.assert_allclose(data, design.points, rtol=1e-11)
+    ml.write_run_sheet(design, tmp_path / "runs.csv", 60, rng=0, resolution=0.001)
     cells = pd.read_csv(tmp_path / "runs.csv", dtype=str)[NAMES]
-    assert cells.map(lambda text: len(text.partition(".")[2])).max().max() == 5
-    np.testing.assert_allclose(cells.astype(float).sum(axis=1), 60, rtol=1e-13)
-    data = ml.read_runs(tmp_path / "runs.csv", design.formulation).sort_index()
-    np.testing.assert_allclose(data, design.points, rtol=0, atol=1e-4)
-    assert REGION.contains(data).all()
+    assert cells.map(lambda text: len(text.partition(".")[2])).max().max() == 3

@@ -17,7 +17,7 @@ from mixlab.problem.domain import with_settings
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.replicates import pure_error_df
 from mixlab.runs.labels import run_names
-from mixlab.runs.made import require_divisors
+from mixlab.runs.made import require_defined_terms
 from mixlab.runs.replicates import settings_note
 
 MIN_RUNS = 3  # different ones; two would be a line or noise, with nothing to tell which
@@ -37,7 +37,7 @@ class GaussianProcessAnalysis(Analysis):
 
     def __init__(self, f: Formulation, runs: Measurements) -> None:
         _require_suitable(runs)
-        require_divisors(f, f.model, runs.coded, runs.labels)
+        require_defined_terms(f, f.model, runs.coded, runs.labels)
         self.f = f
         self.runs = runs
         self.predictor = GaussianProcess(f, runs)

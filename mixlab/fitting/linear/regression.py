@@ -14,7 +14,7 @@ from mixlab.fitting.measurements import Measurements
 from mixlab.fitting.predictor import Predictor, Spread
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.model import Model
-from mixlab.runs.made import require_divisors
+from mixlab.runs.made import require_defined_terms
 
 MAX_CELLS = 10_000_000  # of the model matrix, which is held several times over
 _CHUNK = 2000  # runs whose model matrix is held at once
@@ -88,7 +88,7 @@ def checked_matrix(f: Formulation, model: Model, runs: Measurements) -> Array:
     """The runs' model matrix, or an error that says why they cannot estimate the model."""
     cells = len(runs.values) * len(model.terms)
     whole_number(cells, "The number of runs times the number of terms", most=MAX_CELLS)
-    require_divisors(f, model, runs.coded, runs.labels)
+    require_defined_terms(f, model, runs.coded, runs.labels)
     matrix = model.matrix(runs.coded)
     require_estimable(model, matrix, runs)
     return matrix

@@ -9,7 +9,6 @@ import pandas as pd
 
 from mixlab.common.errors import listing
 from mixlab.common.typing import Array
-from mixlab.design.balance import fine_resolution, weighable, weighable_sizes
 from mixlab.design.run_sheet import (
     ALREADY_MADE,
     BOOKKEEPING,
@@ -23,13 +22,11 @@ from mixlab.design.runs import Runs
 from mixlab.io.runs.headings import refuse_lookalikes
 from mixlab.io.tables.cells import Value
 from mixlab.io.tables.workbooks import Sheet
-from mixlab.problem.formulation import Formulation
 from mixlab.runs.yes_no import PAIRS, is_yes_no_word
 
 # An amount that no few decimals show exactly gets this many digits, as a good balance has.
 _DIGITS_SHOWN = 5
 _EXTRA_DECIMALS_IF_EXACT = 2
-_SETTING_DIGITS = 7  # of its range; a Design forgives the rest as noise
 
 
 class Weighing(NamedTuple):
@@ -82,7 +79,6 @@ def as_page(
         muted_rows=set(np.flatnonzero(made).tolist()),
         frozen_columns=2,
         page_header=amounts,
-        csv_rows=_cells(_shortened(frame, f, weighing, ~made)),
         entry_words=[word for pair in PAIRS for word in pair],
     )
 
@@ -103,30 +99,6 @@ def _cell(value: Any) -> Value:
 def _is_result(column: pd.Series) -> bool:
     """Whether a column is for results, and not for notes."""
     return all(isinstance(cell, Real) or is_yes_no_word(cell) for cell in column.dropna())
-
-
-def _shortened(frame: pd.DataFrame, f: Formulation, weighing: Weighing, new: Array) -> pd.DataFrame:
-    """The table without digits that nobody can weigh or set, for a file that shows them all.
-
-    With no batch or unit of its own it holds the design's very numbers, and they stay exact.
-    """
-    if not new.any() or (weighing.batch == f.region.total and not weighing.unit):
-        return frame
-    frame = frame.copy()
-    if weighing.steps is None:
-        headings = amount_headings(f.region.names, weighing.unit)
-        amounts = frame.loc[new, headings].to_numpy(float)
-        sums = amounts.sum(axis=1)
-        steps = fine_resolution(amounts)
-        sizes = weighable_sizes(sums, steps)
-        x = amounts / sums[:, None]
-        frame.loc[new, headings] = weighable(f.region, x, sizes, steps, frame.index[new])
-    for variable in f.domain.process:
-        if not variable.levels:
-            decimals = _SETTING_DIGITS - math.floor(math.log10(variable.high - variable.low))
-            rounded = frame.loc[new, variable.name].round(decimals)
-            frame.loc[new, variable.name] = rounded.clip(variable.low, variable.high)
-    return frame
 
 
 def _instructions(

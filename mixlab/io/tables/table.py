@@ -186,5 +186,5 @@ def encode(sheet: Sheet, path: Path) -> bytes:
     if ending not in (".csv", ".xlsx"):
         raise ValueError(f"End the file name {path.name!r} with .xlsx or .csv.")
     if ending == ".csv":
-        return write_csv([sheet.headings, *(sheet.csv_rows or sheet.rows)])
+        return write_csv([sheet.headings, *sheet.rows])
     return write_workbook(sheet)

@@ -34,7 +34,7 @@ _NOTE_SPACING = 6
 class Sheet:
     """What to write. Rows and columns count from 0.
 
-    CSV holds only headings and rows. It cannot hide digits, so it may have `csv_rows` of its own.
+    CSV holds only headings and rows.
     `entry_words` may be typed in the `entry_columns` as well as numbers.
     """
 
@@ -47,7 +47,6 @@ class Sheet:
     muted_rows: Collection[int] = ()
     frozen_columns: int = 1
     page_header: str = ""
-    csv_rows: Sequence[Sequence[Value]] | None = None
     entry_words: Sequence[str] = ()
 
 
