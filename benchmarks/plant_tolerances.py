@@ -20,7 +20,7 @@ SIZES = {"cement": 15, "sand": 30, "water": 15}
 
 
 def kinds() -> dict[str, ml.Tolerance]:
-    def each(**options: object) -> dict[str, ml.Accuracy]:
+    def each(**options: Any) -> dict[str, ml.Accuracy]:
         return {name: ml.Accuracy(size, **options) for name, size in SIZES.items()}
 
     return {
