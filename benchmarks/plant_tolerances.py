@@ -6,6 +6,7 @@ saw. Run it as `python benchmarks/plant_tolerances.py`.
 """
 
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
