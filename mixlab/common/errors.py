@@ -64,7 +64,8 @@ class _WithFacts(Exception):
     missing: tuple[str, ...] | None = None  # the columns that were not found
     least: float | None = None  # the smallest value of `argument` that would do
     most: float | None = None  # the largest
-    cause: str | None = None  # of too low a chance: "dosing", "noise", "runs" or "limits"
+    # Of too low a chance: "dosing", "noise", "runs" or "limits". Of an outlying run: "slip".
+    cause: str | None = None
     nearest: Any = None  # the recipe that comes nearest to one that does not exist
 
     def __init__(self, statement: str = "", advice: str = "", **facts: Any) -> None:

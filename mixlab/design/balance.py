@@ -56,10 +56,10 @@ def checked_resolution(resolution: Any, names: Sequence[str]) -> Array:
             )
     else:
         sizes = [resolution] * len(names)
-    steps = np.array([finite_number(size, "resolution") for size in sizes])
+    steps = np.array([finite_number(size, "The resolution") for size in sizes])
     if (steps <= 0).any():
         raise ValueError(
-            f"resolution is the last digit of the balance, such as 0.1, not {steps.min():g}."
+            f"The resolution is the last digit of the balance, such as 0.1, not {steps.min():g}."
         )
     return steps
 

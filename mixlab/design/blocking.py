@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixlab.common.checks import listed, whole_number
-from mixlab.common.errors import counted, listing
+from mixlab.common.errors import InputError, counted, listing
 from mixlab.common.limits import MAX_RUNS
 from mixlab.common.typing import Array
 from mixlab.problem.blocks import Blocks
@@ -54,9 +54,11 @@ def checked_blocking(
     whole_number(max(numbers), "The number of blocks", most=MAX_BLOCKS)
     ratio = 1.0 if variance_ratio is None else variance_ratio
     if isinstance(ratio, bool) or not isinstance(ratio, Real) or not float(ratio) >= 0:
-        raise ValueError(
-            "variance_ratio is the variance between blocks over that between runs: 0 or more, or "
-            f"math.inf for fixed block effects, not {ratio!r}."
+        raise InputError(
+            "The variance ratio is the variance between blocks over that between runs: 0 or more, "
+            f"not {ratio!r}.",
+            "For fixed block effects, pass variance_ratio=math.inf.",
+            argument="variance_ratio",
         )
     if "block" in f.region.names:
         raise ValueError("A component is called 'block', as the column of blocks is. Rename it.")
@@ -64,15 +66,19 @@ def checked_blocking(
     for name in asked:
         if name in allowed:
             continue
-        message = f"hard_to_change names {name!r}, but can name only {listing(map(repr, allowed))}."
+        message = (
+            f"What is hard to change can name only {listing(map(repr, allowed))}, not {name!r}."
+        )
         if name in f.region.names:
             message += " One component cannot be held while the rest change."
-        raise ValueError(message)
+        raise InputError(message, argument="hard_to_change")
     hard = tuple(name for name in allowed if name in asked)
     if hard and ratio == math.inf:
-        raise ValueError(
+        raise InputError(
             f"Fixed block effects would absorb the whole effect of {listing(hard)}, which is "
-            "constant within a block. Give a finite variance_ratio, such as 1."
+            "constant within a block.",
+            "Give a finite variance_ratio, such as 1.",
+            argument="variance_ratio",
         )
     return Blocking(numbers, hard, float(ratio))
 
@@ -80,7 +86,9 @@ def checked_blocking(
 def planned_numbers(blocks: Any, n: int, made: int, made_numbers: Array | None) -> Array:
     """The block of each of n runs, the `made` ones first. New runs go into new blocks."""
     is_count = isinstance(blocks, Integral) or not isinstance(blocks, Iterable)
-    sizes = [whole_number(s, "blocks", most=MAX_RUNS) for s in listed(blocks, "blocks", MAX_BLOCKS)]
+    what = "The number of blocks" if is_count else "The size of each of the blocks"
+    entries = listed(blocks, "The list of blocks", MAX_BLOCKS)
+    sizes = [whole_number(entry, what, most=MAX_RUNS) for entry in entries]
     old = np.ones(made, int) if made_numbers is None else made_numbers
     if is_count:
         sizes = _even_sizes(sizes[0], int(old.max(initial=0)), n - made)
@@ -91,8 +99,8 @@ def planned_numbers(blocks: Any, n: int, made: int, made_numbers: Array | None) 
         old_sizes = np.bincount(old)[1:].tolist()
         if sizes[:first] != old_sizes:
             raise ValueError(
-                f"The sizes {sizes} must begin with those of the existing blocks, {old_sizes}. "
-                "New runs go into new blocks."
+                f"The sizes {listing(sizes)} must begin with those of the existing blocks, "
+                f"{listing(old_sizes)}. New runs go into new blocks."
             )
         sizes = sizes[first:]
     elif sum(sizes) != n - made:
@@ -106,8 +114,8 @@ def _even_sizes(blocks: int, old_blocks: int, new_runs: int) -> list[int]:
     count = blocks - old_blocks
     if count < 1:
         raise ValueError(
-            f"blocks counts the {counted(old_blocks, 'existing block')} too, as n counts their "
-            f"runs: ask for at least {old_blocks + 1}, not {blocks}."
+            f"The number of blocks counts the {counted(old_blocks, 'existing block')} too: "
+            f"ask for at least {old_blocks + 1}, not {blocks}."
         )
     if count > new_runs:
         raise ValueError(f"{new_runs} new runs cannot fill {count} blocks. Use fewer blocks.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixlab.common.checks import FrozenMapping, Immutable
 from mixlab.common.display import html_card
-from mixlab.common.errors import listing
+from mixlab.common.errors import Message, listing
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.criteria.efficiency import efficiency, lost_efficiencies
 from mixlab.criteria.lost_run import runs_needed
@@ -195,9 +195,10 @@ class Design(Runs, Searched):
             which = f"any one of runs {listing(needed)}" if needed[1:].size else f"run {needed[0]}"
         problem = self.as_problem()[0]
         cure = "More runs and the" if len(self) < runs_needed(problem) else "The"
-        return (
-            f"If {which} is lost, the model cannot be fitted. {cure} objective lost_d of "
-            "robust_designs can guard against that."
+        return Message(
+            f"If {which} is lost, the model cannot be fitted.",
+            f"{cure} objective lost_d of robust_designs can guard against that.",
+            argument="objectives",
         )
 
     def __repr__(self) -> str:

@@ -351,7 +351,9 @@ def _with_caveat(f: Formulation, table: Any) -> Any:
     table.attrs["max_spv_is_lower_bound"] = is_bound
     if is_bound:
         warn(
-            "This region has too many faces to list, so max_spv is a lower bound (and g_eff an "
-            "upper bound): the highest peak reached from random points of the boundary."
+            "This region has too many faces to list, so the largest prediction variance is a "
+            "lower bound (and the G-efficiency an upper bound): the highest peak reached from "
+            "random points of the boundary.",
+            "This concerns max_spv and g_eff.",
         )
     return table

@@ -125,6 +125,7 @@ def _on_balance(
             f"The balance cannot show the {batch!r} of {run_names(runs[is_off])}, so the amounts "
             "add up to the nearest size that it can.",
             f"Give {batch!r} a step in the formulation to avoid that.",
+            argument="step",
             runs=tuple(runs[is_off]),
         )
     note = balance_note(region, x, amounts, steps, runs)
@@ -167,19 +168,21 @@ def sizes_of_batches(design: Runs, batch: float | str | None) -> Array:
     if isinstance(batch, str) and batch in numeric:
         sizes = design.to_frame()[batch].to_numpy()
         for row in np.flatnonzero(sizes <= 0):
-            raise ValueError(
+            raise InputError(
                 f"Run {row + 1} has {batch!r} at {sizes[row]:g}, and a batch of that size cannot "
-                "show its blend. Give batch a number, and dose from that batch."
+                "show its blend.",
+                "Give batch a number, and dose from that batch.",
+                argument="batch",
             )
         return sizes
     if isinstance(batch, str) and f.process:
         choices = listing(map(repr, numeric)) or "this formulation has none"
         raise ValueError(
-            f"batch is a number or a numeric process variable ({choices}), not {batch!r}."
+            f"The batch is a number or a numeric process variable ({choices}), not {batch!r}."
         )
-    size = f.region.total if batch is None else finite_number(batch, "batch")
+    size = f.region.total if batch is None else finite_number(batch, "The batch")
     if size <= 0:
-        raise ValueError(f"batch is the amount to make of each blend; it cannot be {size:g}.")
+        raise ValueError(f"The batch is the amount to make of each blend; it cannot be {size:g}.")
     return np.full(len(design), size)
 
 
@@ -206,7 +209,7 @@ def amount_headings(names: Iterable[str], unit: str | None) -> list[str]:
     if unit is None:
         return list(names)
     if not isinstance(unit, str) or not re.fullmatch(r"[^()\[\]\n]{1,20}", unit.strip()):
-        raise ValueError(f"unit is a short text without brackets, such as 'g', not {unit!r}.")
+        raise ValueError(f"The unit is a short text without brackets, such as 'g', not {unit!r}.")
     return [f"{name} ({unit.strip()})" for name in names]
 
 

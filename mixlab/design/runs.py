@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixlab.common.checks import Immutable, listed, one_of, read_only
 from mixlab.common.columns import BLOCK
+from mixlab.common.errors import InputError
 from mixlab.common.limits import MAX_RUNS
 from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array, Blends
@@ -180,8 +181,9 @@ def _blocking(
 ) -> Blocking:
     numbers = blocks_of(table, f.names)
     if numbers is None:
-        raise ValueError(
-            "variance_ratio and hard_to_change describe blocks, but these runs have no column "
-            "'block'. Add one that gives each run's block."
+        raise InputError(
+            "A variance ratio and what is hard to change describe blocks, but these runs have no "
+            "column 'block'. Add one that gives each run's block.",
+            argument="blocks",
         )
     return checked_blocking(f, numbers, hard or [], variance_ratio)

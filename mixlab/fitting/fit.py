@@ -503,7 +503,7 @@ class Fit(Immutable):
         [10.3, 13.1]
         """
         level = _checked_level(level, 0.95)
-        runs = whole_number(runs, "runs, the number of confirmation runs,")
+        runs = whole_number(runs, "The number of confirmation runs")
         coded, labels = self._blends(x)
         coded = coded.reshape(-1, coded.shape[-1])
         predictor = self.predictor
@@ -614,6 +614,6 @@ def as_predictor(subject: Any) -> Predictor | None:
 
 
 def _checked_level(level: Any, usual: float) -> float:
-    if not 0 < finite_number(level, "level") < 1:
-        raise ValueError(f"level must be between 0 and 1, such as {usual}, not {level!r}.")
+    if not 0 < finite_number(level, "The level") < 1:
+        raise ValueError(f"The level must be between 0 and 1, such as {usual}, not {level!r}.")
     return float(level)

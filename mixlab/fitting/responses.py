@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import whole_number
-from mixlab.common.errors import InputError, listing
+from mixlab.common.errors import InputError, Message, listing
 from mixlab.common.typing import Array
 from mixlab.fitting.families import Binomial, Family, read_family
 from mixlab.runs.labels import run_names
@@ -51,7 +51,7 @@ def read_kind(family: Any, trials: Any, weights: Any, blocks: Any, transform: An
             'weights must name the column that holds each run\'s weight, as in weights="specimens".'
         )
     if isinstance(trials, Integral):
-        trials = whole_number(trials, "trials")
+        trials = whole_number(trials, "The number of trials")
     elif not isinstance(trials, str | None):
         raise ValueError(
             'trials must name the column that holds each run\'s trials, as in trials="jars", or be '
@@ -129,8 +129,12 @@ def read_results(table: pd.DataFrame, response: str, kind: ResponseKind) -> Resu
     _refuse(column, observed < 0, "A count cannot be negative.")
     if weights is not None:
         return Results(observed, weights)
-    advice = "For a mean count, give the number of specimens as weights=."
-    _refuse(column, _is_fraction(observed), "A count must be a whole number.", advice)
+    rule = Message(
+        "A count must be a whole number.",
+        "For a mean count, give the number of specimens as weights=.",
+        argument="weights",
+    )
+    _refuse(column, _is_fraction(observed), rule)
     return Results(observed.round(), np.ones(len(table)))
 
 
@@ -147,12 +151,20 @@ def _successes(
     else:
         sizes = np.full(len(table), float(trials or 1))
     if pair:
-        advice = "Give the number of successes, or leave out trials=."
+        rule = Message(
+            "One word cannot be the result of several trials.",
+            "Give the number of successes, or leave out trials=.",
+            argument="trials",
+        )
         several = ~np.isnan(counts) & (sizes > 1)
-        _refuse(column, several, "One word cannot be the result of several trials.", advice)
+        _refuse(column, several, rule)
     if trials is None:
-        advice = 'For the successes among several trials, pass trials=, as in trials="jars".'
-        _refuse(column, counts > 1, "The result of one trial is 0 or 1.", advice)
+        rule = Message(
+            "The result of one trial is 0 or 1.",
+            'For the successes among several trials, pass trials=, as in trials="jars".',
+            argument="trials",
+        )
+        _refuse(column, counts > 1, rule)
     _refuse(column, counts > sizes, "There cannot be more successes than trials.")
     return Results(counts / sizes, sizes, pair.success if pair else "")
 
@@ -186,8 +198,12 @@ def _counted_successes(column: pd.Series) -> Array:
     _refuse(column, filled_cells(column) & is_text, rule)
     counts = _numbers(column)
     _refuse(column, counts < 0, "A number of successes cannot be negative.")
-    advice = "Multiply a share by its number of trials, and pass that number as trials=."
-    _refuse(column, _is_fraction(counts), "A number of successes must be whole.", advice)
+    rule = Message(
+        "A number of successes must be whole.",
+        "Multiply a share by its number of trials, and pass that number as trials=.",
+        argument="trials",
+    )
+    _refuse(column, _is_fraction(counts), rule)
     return counts.round()
 
 
@@ -199,17 +215,14 @@ def _is_fraction(numbers: Array) -> Array:
     return np.abs(numbers - numbers.round()) > _WHOLE
 
 
-def _refuse(column: pd.Series, wrong: Array, rule: str, advice: str = "") -> None:
+def _refuse(column: pd.Series, wrong: Array, rule: str) -> None:
     """Raise an error that names the runs whose cells are wrong, if there are any."""
     if not wrong.any():
         return
     cells = column[wrong]
     shown = listing(dict.fromkeys(map(_as_shown, cells)), most=3)
-    raise InputError(
-        f"{column.name!r} in {run_names(cells.index)} is {shown}. {rule}",
-        advice,
-        runs=tuple(cells.index),
-    )
+    opening = f"{column.name!r} in {run_names(cells.index)} is {shown}. "
+    raise InputError(Message(rule).after(opening), runs=tuple(cells.index))
 
 
 def _as_shown(cell: Any) -> str:

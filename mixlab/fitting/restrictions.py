@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number, unknown_name
-from mixlab.common.errors import collected_warnings
+from mixlab.common.errors import InputError, collected_warnings
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry import slices
 from mixlab.geometry.text.parsing import quote
@@ -49,9 +49,9 @@ def search_domain(f: Formulation, hold: Any, constraints: Sequence[str] = ()) ->
     for name, value in hold.items():
         if name not in (*f.names, *properties):
             unknown = unknown_name(name, region.names, list(f.process), properties)
-            raise ValueError(f"In hold, {unknown}")
+            raise InputError(f"In what is held, {unknown}", argument="hold")
         if name not in f.process:
-            amount = finite_number(value, f"In hold, {name!r}")
+            amount = finite_number(value, f"The held amount of {name!r}")
             texts.append(f"{quote(name)} == {amount:.15g}")
     if texts:
         with collected_warnings():  # these were given when the region was first made
@@ -76,12 +76,18 @@ def reference_run(f: Formulation, at: Blends) -> Array:
     if blend is None:
         return np.r_[slices.middle_with_room(f.region), z]
     if f.process and isinstance(blend, dict) and not set(blend) & set(f.region.names):
-        raise ValueError(
-            f"In at, {unknown_name(next(iter(blend)), f.region.names, list(f.process))}"
+        raise InputError(
+            unknown_name(next(iter(blend)), f.region.names, list(f.process)),
+            "Correct at=.",
+            argument="at",
         )
     x = coded_runs(f, blend, settings=False)[0]
     if x.size != len(f.region.names):
         raise ValueError(f"at must be one blend, not {x.size // x.shape[-1]}.")
     if well_outside(f, x).any():
-        raise ValueError("The blend given as at is outside the region. Choose one inside it.")
+        raise InputError(
+            "The blend to start from is outside the region.",
+            "Choose one inside it as at=.",
+            argument="at",
+        )
     return np.r_[f.region.polytope.project(x.ravel()), z]

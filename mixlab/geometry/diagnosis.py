@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import Message, listing
 from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.ingredient_sets import MOST_CHOICES, best_choice
@@ -75,7 +75,9 @@ def describe_conflict(program: Program, table: PropertyTable) -> str:
         f"{Program(culprits).shortfall() * total:.6g}. Loosen or remove one of these limits"
     )
     if total == 1 and any(abs(limit.bound) > 1 for limit in program.limits):
-        return f"{message}, or set total= if the amounts are not proportions."
+        return Message(
+            f"{message}.", "Or set total= if the amounts are not proportions.", argument="total"
+        )
     return f"{message}."
 
 

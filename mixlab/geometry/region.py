@@ -11,7 +11,7 @@ import pandas as pd
 from mixlab.common.checks import Immutable, finite_number, generator, read_only, whole_number
 from mixlab.common.columns import as_columns
 from mixlab.common.display import Findings, html_card
-from mixlab.common.errors import LimitError, listing, warn
+from mixlab.common.errors import InputError, LimitError, listing, warn
 from mixlab.common.libraries import settings_kept
 from mixlab.common.limits import MAX_AMOUNTS, MAX_SAMPLES
 from mixlab.common.rounding import tidy, to_13_digits
@@ -98,9 +98,9 @@ class Region(Immutable):
         *,
         properties: pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
     ) -> None:
-        total = finite_number(total, "total")
+        total = finite_number(total, "The total")
         if total <= 0:
-            raise ValueError(f"total must be positive, not {total:g}.")
+            raise ValueError(f"The total must be positive, not {total:g}.")
         checked = _checked_bounds(bounds)
         texts = _checked_constraints(constraints)
         table = read_table(properties, list(checked), total)
@@ -110,7 +110,7 @@ class Region(Immutable):
         rules = tuple(read_rules(checked, texts, total, table.names))
         interior = program.interior()
         if interior is None:
-            raise ValueError(describe_conflict(program, table))
+            raise InputError(describe_conflict(program, table))
         hull = Polytope(program, *interior)
         polytope = restricted(hull, rules) if rules else hull
         if polytope is None:
@@ -206,7 +206,11 @@ class Region(Immutable):
         """
         table = self.property_table
         if not table:
-            raise ValueError("This region has no properties. Give Region a table as properties=.")
+            raise InputError(
+                "This region has no properties.",
+                "Give Region a table as properties=.",
+                argument="properties",
+            )
         columns = as_columns(blends, self.names, self.total)
         amounts = np.atleast_2d(self.units.array(columns))
         if amounts.ndim > 2:
@@ -545,8 +549,9 @@ def _warn_of_bounds(
     high = [name for name, (_, upper) in bounds.items() if upper > 1]
     if total == 1 and high:
         warn(
-            f"The upper bound of {high[0]!r} is above the total of 1. If the bounds are "
-            "percentages, add total=100."
+            f"The upper bound of {high[0]!r} is above the total of 1.",
+            "If the bounds are percentages, add total=100.",
+            argument="total",
         )
     for rule in rules:
         if isinstance(rule, Minimum) and rule.stated:
@@ -565,9 +570,10 @@ def _checked_bounds(bounds: Any) -> dict[str, tuple[float, float]]:
             raise ValueError(f"The name {name!r} is repeated; give each component its own.")
         bounds = bounds.to_dict()
     if not isinstance(bounds, Mapping) or len(bounds) < 2:
-        raise ValueError(
-            "Give at least two components, as {name: (lower, upper), ...}. One component alone is "
-            "no mixture."
+        raise InputError(
+            "Give at least two components. One component alone is no mixture.",
+            "Give them as {name: (lower, upper), ...}.",
+            argument="bounds",
         )
     if len(bounds) > MAX_COMPONENTS:
         raise LimitError(f"{len(bounds)} components are past the limit of {MAX_COMPONENTS}.")

@@ -105,7 +105,9 @@ def traces(region: Region, through: Array, direction: str) -> dict[int, Array]:
     if shut_out:
         warn(
             f"The rules leave no room to add {listing(shut_out)} to this blend, so there is no "
-            "trace for that. Give another blend as at."
+            "trace for that.",
+            "Give another blend as at.",
+            argument="at",
         )
     return {i: pair for i, pair in ends.items() if pair is not None}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import InputError, listing, warn
 from mixlab.common.typing import Array
 from mixlab.geometry import slices
 from mixlab.geometry.composition.sections import Sections, blends_of
@@ -27,14 +27,17 @@ def names_properties(f: Formulation, components: Sequence[str] | None) -> bool:
     if not set(names) & set(f.region.property_table.names):
         return False
     if not f.model_in:
-        raise ValueError(
+        raise InputError(
             "The model is in the components, so recipes with the same properties may differ in "
-            "their response. Name components here, or give the Formulation model_in=."
+            "their response.",
+            "Name components here, or give the Formulation model_in=.",
+            argument="components",
         )
     if not set(names) <= set(f.model_in) or len(set(names)) < len(names):
-        raise ValueError(
-            f"components must name either components or different ones of {listing(f.model_in)}, "
-            f"not {names!r}."
+        raise InputError(
+            "The choice of components must name either components or different ones of "
+            f"{listing(f.model_in)}, not {listing(map(repr, names))}.",
+            argument="components",
         )
     return True
 
@@ -57,9 +60,11 @@ class CompositionSlice:
         self.sections = _sections(f, through)
         self.corners = self.sections.polygon(self.free)
         if len(self.corners) < 3:
-            raise ValueError(
+            raise InputError(
                 f"With the others held there, the materials cannot vary {listing(components)} "
-                "apart. Choose other properties, or give another blend as at."
+                "apart. Choose other properties.",
+                "Or give another blend as at.",
+                argument="at",
             )
 
     def mesh(self, steps: int) -> Array:
@@ -102,7 +107,11 @@ def draw_share_traces(
             tied.append(name)
     problem = f"From this blend, the materials cannot change {listing(tied)} alone"
     if not lines:
-        raise ValueError(f"{problem}. Leave out components, to trace the materials themselves.")
+        raise InputError(
+            f"{problem}.",
+            "Leave out components, to trace the materials themselves.",
+            argument="components",
+        )
     if tied:
         warn(f"{problem}, so there is no trace for that.")
     draw_lines(ax, lines)

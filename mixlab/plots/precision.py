@@ -185,9 +185,11 @@ def fds(
     label = _SPV
     keys = list(named)
     if noise is not None:
-        noise = finite_number(noise, "noise")
+        noise = finite_number(noise, "The noise")
         if noise <= 0:
-            raise ValueError(f"noise is a standard deviation and must be above 0, not {noise:g}.")
+            raise ValueError(
+                f"The noise is a standard deviation and must be above 0, not {noise:g}."
+            )
         pairs = zip(curves, named.values(), strict=True)
         curves = [noise * np.sqrt(curve / len(design)) for curve, design in pairs]
         what = "error"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixlab.common.errors import InputError, listing
 from mixlab.common.typing import Array, Blends
 from mixlab.design.runs import Runs
 from mixlab.geometry.choices.union import PolytopeUnion
@@ -165,7 +166,11 @@ def _quantities(area: Region, components: Sequence[str]) -> list[Quantity]:
     is_pair = len(names) == 2
     if len(set(names)) != len(names) or not names or not (is_pair or table):
         wanted = "different components or properties" if table else "two different components"
-        raise ValueError(f"components must name {wanted}, not {names!r}.")
+        given = listing(map(repr, names)) or "none"
+        raise InputError(
+            f"The choice of components must name {wanted}, not {given}.",
+            argument="components",
+        )
     quantities = [Quantity.read(name, table, "the axis") for name in names]
     for quantity in quantities:
         if quantity.can_divide_by_negative(area.hull.program.limits, area.rules):

@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from scipy.special import ndtri, stdtrit
 
 from mixlab.common.checks import one_of
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.families import LogitLink
 from mixlab.fitting.fit import Fit, as_predictor
@@ -278,8 +279,10 @@ def traces(
     uneven = spans.max() > _UNEVEN * spans[~region.polytope.pinned].min()
     unit = spans if uneven else np.full(len(spans), 1 / region.total)
     if components is not None and not names_properties(f, components):
-        raise ValueError(
-            "components names properties of model_in here. Leave it out to trace every component."
+        raise InputError(
+            "Only the model's properties can be chosen for tracing.",
+            "components names properties of model_in here. Leave it out to trace every component.",
+            argument="components",
         )
 
     def predicted(blends: Array) -> Array:
@@ -347,7 +350,11 @@ def process(
     f = predictor.formulation
     names = list(f.process)
     if not names:
-        raise ValueError("This fit has no process variables. For the components, use traces.")
+        raise InputError(
+            "This fit has no process variables.",
+            "For the components, use traces.",
+            argument="variable",
+        )
     variable = one_of(names[0] if variable is None else variable, names, "variable")
     run = reference_run(f, at)
     j = f.names.index(variable)

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mixlab.common.checks import finite_number, unknown_name
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, listing
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.predictor import Predictor
 from mixlab.fitting.restrictions import split_settings
@@ -54,9 +54,11 @@ def view_of(f: Formulation, components: Sequence[str] | None, at: Blends) -> Vie
     if components is not None:
         components = name_list(components, "components")
     if names_properties(f, components):
-        raise ValueError(
+        raise InputError(
             "Recipes of one composition differ in their price and their dosing error, so only "
-            "plots.contours of a fit can be drawn in properties. Name components here."
+            "a fit's contours can be drawn in properties.",
+            "Name components here, or use plots.contours.",
+            argument="components",
         )
     region = f.region
     blend, z = split_settings(f, at)
@@ -142,8 +144,12 @@ def _held_amounts(f: Formulation, at: Blends) -> dict[str, float]:
         return {}
     for name in dict(at):
         if name not in region.names:
-            raise ValueError(f"In at, {unknown_name(name, region.names, list(f.process))}")
-    return {name: finite_number(amount, f"In at, {name!r}") for name, amount in at.items()}
+            raise ValueError(
+                f"In what is held, {unknown_name(name, region.names, list(f.process))}"
+            )
+    return {
+        name: finite_number(amount, f"The held amount of {name!r}") for name, amount in at.items()
+    }
 
 
 def _slice(
@@ -162,7 +168,9 @@ def _slice(
             if name not in region.names:
                 raise ValueError(unknown_name(name, region.names))
             if name in held:
-                raise ValueError(f"{name!r} cannot both vary and be held. Leave it out of at.")
+                raise InputError(
+                    f"{name!r} cannot both vary and be held.", "Leave it out of at.", argument="at"
+                )
         free = [region.names.index(name) for name in components]
     if slices.directions(polytope, free).shape[1] > 2:
         raise ValueError(f"A map has room for three components, not {len(free)}. Name three.")

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array, Blends
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
@@ -189,9 +190,10 @@ def overlay(
             margins[label] = _margin(f, goal, limit, sign, with_settings(x, view.run))
             styles[label] = colour, "-" if sign > 0 else "--"
     if not margins:
-        raise ValueError(
-            "No goal has a limit, so every blend meets them all. Add a goal with a limit, or map "
-            "the response with plots.contours."
+        raise InputError(
+            "No goal has a limit, so every blend meets them all.",
+            "Add a goal with a limit, or map the response with plots.contours.",
+            argument="goals",
         )
     least = np.min(list(margins.values()), axis=0)
     if view.is_line:

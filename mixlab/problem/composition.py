@@ -187,8 +187,8 @@ def read_model_in(model_in: Any, region: Region) -> tuple[str, ...] | None:
     known = region.property_table.names
     if not known:
         raise _refusal(
-            "model_in names properties, but this region has none.",
-            "Give the Region a table as properties=.",
+            "The model is to be in properties, but this region has none.",
+            "Give the Region a table as properties=, or leave out model_in.",
         )
     names = listed(model_in, "model_in", MAX_COMPONENTS)
     for name in names:

@@ -19,7 +19,7 @@ from mixlab.common.checks import (
 )
 from mixlab.common.columns import BLOCK, Columns, as_columns
 from mixlab.common.display import Findings, html_card
-from mixlab.common.errors import counted, listing, warn
+from mixlab.common.errors import InputError, counted, listing, warn
 from mixlab.common.limits import MAX_AMOUNTS, MAX_DRAWS
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.geometry.limits import exact
@@ -262,7 +262,11 @@ class Formulation(Immutable):
         [[10.0, 45.0, 45.0], [60.0, 0.0, 40.0]]
         """
         if not self._step:
-            raise ValueError("This formulation has no step to round to. Add one: f.replace(step=).")
+            raise InputError(
+                "This formulation has no step to round to.",
+                "Add one: f.replace(step=).",
+                argument="step",
+            )
         table = self.columns(points, blends_alone=True)
         if isinstance(points, pd.DataFrame):
             return self._rounded_table(points)

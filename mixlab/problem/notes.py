@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import Message, listing, warn
 from mixlab.common.typing import Array
 from mixlab.geometry.region import Region
 from mixlab.geometry.weighing_grid import Grid
@@ -46,10 +46,11 @@ def tolerance_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
                 f"range {limits}: dosing error will blur its effect."
             )
         elif passed_on[j]:
-            yield (
-                f'The repair "project" shares every error out equally, so the other components\' '
-                f"errors can move {name} by ±{passed_on[j]:.2g}, much for its range {limits}. "
-                f"{_CURE}"
+            yield Message(
+                "Correcting a batch shares every error out equally, so the other components' "
+                f"errors can move {name} by ±{passed_on[j]:.2g}, much for its range {limits}.",
+                _CURE,
+                argument="repair",
             )
     yield from _carry_notes(region, tolerance)
 
@@ -68,7 +69,7 @@ def _carry_notes(region: Region, tolerance: Tolerance) -> Iterator[str]:
         if carry.low > 0:
             note += " If the plant corrects for the mean, give limits around 0."
         if tolerance.repair != "rescale":
-            note += f" {_CURE}"
+            note = Message(note, _CURE, argument="repair")
         yield note
 
 
@@ -88,13 +89,17 @@ def warn_if_swamped(
     size = f"only {robust / nominal:.0%} of the efficiency as planned" if robust else "0"
     if swamped:
         warn(
-            f'{subject.format(size)}: the repair "project" shares the other components\' errors '
-            f"out equally, which swamps {listing(swamped)}. {_CURE}"
+            f"{subject.format(size)}: correcting a batch shares the other components' errors "
+            f"out equally, which swamps {listing(swamped)}.",
+            _CURE,
+            argument="repair",
         )
     elif not robust:
         warn(
             f"{subject.format(size)}: dosing error often leaves the runs unable to estimate the "
-            "model. Add runs, or see the formulation's explain()."
+            "model. Add runs, or dose more precisely.",
+            "See the formulation's explain().",
+            argument="tolerance",
         )
 
 

@@ -28,7 +28,7 @@ MAX_LEVELS = 50
 # end, where such a function bends most, are exact to about ten digits.
 _NODES_PER_STRETCH = 8
 _HALVINGS = 30
-_RESERVED = {"block": "the column of blocks", "blend": "the blend in hard_to_change"}
+_RESERVED = {"block": "the column of blocks", "blend": "the blend, where that is hard to change"}
 
 
 def folded(level: Any) -> str:
@@ -290,6 +290,7 @@ def _read_variable(name: str, spec: Any) -> Variable:
     if isinstance(spec, str | Mapping | set | frozenset) or not isinstance(spec, Iterable):
         raise ValueError(f"The process variable {name!r} is {spec!r}. {forms}")
     values = listed(spec, f"The process variable {name!r}", MAX_LEVELS)
+    shown = listing(map(repr, values))
     is_text = [isinstance(value, str) for value in values]
     # A tuple of names can only list levels, but ("150", "200") may be a range in quotes.
     are_names = all(is_text) and any(np.isnan(_as_number(value)) for value in values)
@@ -300,14 +301,17 @@ def _read_variable(name: str, spec: Any) -> Variable:
         raise ValueError(f"The process variable {name!r} needs two or more levels, or it is fixed.")
     if any(is_text):
         if not all(is_text) or not all(map(folded, values)):
-            raise ValueError(f"The levels of {name!r} must be all numbers or all text: {values!r}.")
+            raise ValueError(f"The levels of {name!r} must be all numbers or all text: {shown}.")
         variable = Variable(name, levels=tuple(map(str, values)))
     else:
         numbers = [finite_number(value, f"A setting of {name!r}") + 0.0 for value in values]
         if is_range and numbers[0] >= numbers[1]:
-            raise ValueError(f"The range of {name!r} must run from low to high, not {spec!r}.")
+            raise ValueError(
+                f"The range of {name!r} must run from low to high, not from {numbers[0]:g} to "
+                f"{numbers[1]:g}."
+            )
         levels = () if is_range else tuple(numbers)
         variable = Variable(name, min(numbers), max(numbers), levels)
     if len(set(map(folded, variable.levels))) < len(variable.levels):
-        raise ValueError(f"A level of {name!r} is repeated in {values!r}; list each once.")
+        raise ValueError(f"A level of {name!r} is repeated in {shown}; list each once.")
     return variable

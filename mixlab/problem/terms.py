@@ -257,7 +257,8 @@ def _read_factors(word: str, components: Sequence[str], process: Process) -> lis
         if level and variable.is_text:
             levels = [*map(folded, variable.levels[:-1])]
             if folded(level[1]) not in levels:
-                raise ValueError(f"the level must be one of {list(variable.levels[:-1])}.")
+                known = ", ".join(map(repr, variable.levels[:-1]))
+                raise ValueError(f"the level must be one of {known}.")
             return [Factor(len(components) + j, level=levels.index(folded(level[1])))]
     call = _CALL.fullmatch(word)
     if call and call["function"].lower() in _FUNCTIONS:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixlab.common.checks import FrozenMapping, Immutable, finite_number, flag, listed, one_of
 from mixlab.common.display import html_card
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 
 REPAIRS = ("project", "clip", "rescale")
@@ -375,8 +376,11 @@ def _checked_carry(carrier: str, carried: str, limits: Any) -> Carry:
     if low > high:
         raise ValueError(f"{what} runs from {low:g} down to {high:g}. Give the lower limit first.")
     if low <= -1 or high >= 1:
-        raise ValueError(
-            f"{what} is {low:g} to {high:g}, but must lie between -1 and 1: write 0.02 for 2 %."
+        raise InputError(
+            f"{what} is {100 * low:g} % to {100 * high:g} %, but must lie between -100 % and "
+            "100 %.",
+            "Write 0.02 for 2 %.",
+            argument="carries",
         )
     return Carry(carrier, carried, low, high)
 

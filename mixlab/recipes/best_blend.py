@@ -117,8 +117,8 @@ def best_blend(
 def _refuse_unused(tolerance: Any, noise: Any) -> None:
     if tolerance is not None or not flag(noise, "noise"):
         raise InputError(
-            "tolerance= and noise= matter only to the chance of being in spec.",
-            'Add in_spec=0.9 or in_spec="max", or leave them out.',
+            "Tolerances and noise matter only to the chance of being in spec.",
+            'Add in_spec=0.9 or in_spec="max", or leave out tolerance= and noise=.',
             argument="in_spec",
         )
 
@@ -126,9 +126,10 @@ def _refuse_unused(tolerance: Any, noise: Any) -> None:
 def _checked_level(goals: Sequence[Goal], in_spec: Any) -> float | None:
     """The chance that is asked for, or None for the largest."""
     if all(has_no_limits(goal) for goal in goals):
-        raise ValueError(
-            "No goal has a limit, so every batch is in spec. Add the specification, such as "
-            'ml.Goal(fit, "within", lower=30).'
+        raise InputError(
+            "No goal has a limit, so every batch is in spec.",
+            'Add the specification, such as ml.Goal(fit, "within", lower=30).',
+            argument="goals",
         )
     if not isinstance(in_spec, str):
         return checked_chance(in_spec)
@@ -145,7 +146,7 @@ def _most_desirable(goals: Sequence[Goal], domain: Domain, limits: Limits) -> Ar
     objective = desirability_of(goals, _sides_of(limits))
     x = maximise(domain, objective)
     if objective.at(x) <= UNACCEPTABLE:
-        raise ValueError(why_none(goals, domain, x, limits))
+        raise InputError(why_none(goals, domain, x, limits))
     return x
 
 

@@ -223,8 +223,8 @@ def checked_chance(value: Any) -> float:
     chance = finite_number(value, "in_spec")
     if not 0 < chance < 1:
         raise InputError(
-            f"in_spec is a chance, so it must lie between 0 and 1, not {chance:g}.",
-            "Write 0.9 for 90 %.",
+            f"The chance of being in spec must lie between 0 and 1, not {chance:g}.",
+            "Write in_spec=0.9 for 90 %.",
             argument="in_spec",
         )
     return chance

@@ -121,7 +121,9 @@ def read_expression(f: Formulation, text: str) -> Linear | Ratio:
                 "Put a comparison in constraints=.",
                 argument="constraints",
             ) from None
-        raise InputError(str(error), "A goal on a response needs the result of ml.fit.") from None
+        raise InputError(
+            str(error), "A goal on a response needs the result of ml.fit.", argument="fit"
+        ) from None
     numerator = Linear.of(f, expression.form)
     if expression.denominator is None:
         return numerator

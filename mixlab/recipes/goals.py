@@ -7,7 +7,7 @@ import numpy as np
 
 from mixlab.common.checks import Immutable, finite_number, one_of
 from mixlab.common.display import html_card
-from mixlab.common.errors import listing
+from mixlab.common.errors import InputError, listing
 from mixlab.common.typing import Array
 from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.fitting.predictor import Predictor
@@ -82,10 +82,12 @@ class Goal(Immutable):
             one_of(aim, ("max", "min", "within"), "aim (unless it is a target value)")
         absent = int(np.isinf([lower, upper]).sum())
         if absent and not (isinstance(aim, str) and _MAY_BE_ABSENT.get(aim) == absent):
-            raise ValueError(
+            raise InputError(
                 f"The goal on {name} needs two finite limits, between which its desirability "
-                'changes. Only "within" can do with one, as in Goal(fit, "within", upper=12), '
-                'and "max" and "min" with none.'
+                "changes.",
+                'Only "within" can do with one, as in Goal(fit, "within", upper=12), '
+                'and "max" and "min" with none.',
+                argument="aim",
             )
         if lower >= upper:
             raise ValueError(
@@ -268,10 +270,12 @@ def _require_one_scale(goals: Sequence[Goal]) -> None:
     traded = [goal for goal in goals if goal.aim != "within" and goal is not deciding]
     unlimited = [repr(goal.name) for goal in traded if has_no_limits(goal)]
     if unlimited and len(traded) > 1:
-        raise ValueError(
+        raise InputError(
             f"The goals on {listing(repr(goal.name) for goal in traded)} must be traded against "
             f"each other, so each needs limits. Give {listing(unlimited)} a lower and an upper "
-            'one, or make all goals but one "within".'
+            "one.",
+            'Or make all goals but one "within".',
+            argument="goals",
         )
 
 

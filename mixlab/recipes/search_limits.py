@@ -105,9 +105,16 @@ def _limits_on_errors(goals: Sequence[Goal], most: Any) -> dict[str, list[OneSid
     limits = {}
     for name, size in by_name.items():
         if name not in fits:
-            raise ValueError(f"max_std_error names {name!r}, but the fits are of {listing(fits)}.")
+            raise InputError(
+                f"A limit on the standard error names {name!r}, but the fits are of "
+                f"{listing(fits)}.",
+                argument="max_std_error",
+            )
         if finite_number(size, "max_std_error") <= 0:
-            raise ValueError(f"max_std_error must be positive, not {size:g}.")
+            raise InputError(
+                f"A limit on the standard error must be positive, not {size:g}.",
+                argument="max_std_error",
+            )
         if not fits[name].df:
             raise ValueError(f"The fit of {name!r} has no standard errors to limit. Add runs.")
         side = OneSided(StandardError(fits[name], size), 1, 0, 0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mixlab.common.errors import InputError, listing, warn
+from mixlab.common.errors import InputError, Message, listing, warn
 from mixlab.common.typing import Array
 from mixlab.problem.domain import Domain
 from mixlab.recipes.batches import Batches
@@ -60,7 +60,12 @@ def why_none(
         if isinstance(error, StandardError):
             least = float(error.at(maximise(domain, Extreme(error, -1)))) * error.most
             if least > error.most:
-                return f"No blend has {wording}: the least is {least:.5g}. Raise max_std_error."
+                return Message(
+                    f"No blend has {wording}: the least is {least:.5g}.",
+                    "Raise max_std_error.",
+                    argument="max_std_error",
+                    least=least,
+                )
     wanted = [acceptable(goal) for goal in goals if not has_no_limits(goal)]
     return (
         f"No blend{' on the weighing grid' if f.step else ''} was found with "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixlab.common.errors import LimitError, listing
+from mixlab.common.errors import InputError, LimitError, listing
 from mixlab.common.limits import MAX_RUNS
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry.polytope import SLACK
@@ -83,10 +83,12 @@ def _refuse_more_than_rounding(region: Region, x: Array, rough: Array, allowed: 
             worst = polytope.program.limits[np.argmax(excess[i] * broken[i])]
             faults.append(f'row {i + 1} breaks "{rules[i] or worst.text}"')
     if faults:
-        raise ValueError(
+        raise InputError(
             f"Some runs are outside the region (counting from 1): {listing(faults)}. Correct them, "
-            "widen the region, or take the nearest feasible blends with region.project. Runs that "
-            'were already made may lie outside: give them as existing=, or the role "existing".'
+            "or widen the region.",
+            "Or take the nearest feasible blends with region.project. Runs that were already made "
+            'may lie outside: give them as existing=, or the role "existing".',
+            argument="existing",
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import seed_of, whole_number
-from mixlab.common.errors import warn
+from mixlab.common.errors import InputError, warn
 from mixlab.common.limits import MAX_RUNS
 from mixlab.common.runtime import serial_blas
 from mixlab.common.typing import Array, Seed
@@ -70,9 +70,9 @@ def add_runs(
             f"The first argument must be a Design, not a {type(design).__name__}. "
             "Pick one from a front, such as front.best, or make one with Design(f, runs)."
         )
-    replicates = whole_number(replicates, "replicates", 0, MAX_RUNS)
-    lack_of_fit = whole_number(lack_of_fit, "lack_of_fit", 0, MAX_RUNS)
-    centre = whole_number(centre, "centre", 0, MAX_RUNS)
+    replicates = whole_number(replicates, "The number of replicates", 0, MAX_RUNS)
+    lack_of_fit = whole_number(lack_of_fit, "The number of lack-of-fit runs", 0, MAX_RUNS)
+    centre = whole_number(centre, "The number of centre points", 0, MAX_RUNS)
     count = replicates + lack_of_fit + centre
     if not count:
         return design
@@ -132,9 +132,11 @@ class _Plan:
 
     def add_centres(self, count: int) -> None:
         if count and self.hard[0]:
-            raise ValueError(
+            raise InputError(
                 "The blend is hard to change, so a centre point would need a whole plot of its "
-                "own. Add that plot to design.to_frame(), and wrap the table in Design."
+                "own.",
+                "Add that plot to design.to_frame(), and wrap the table in Design.",
+                argument="centre",
             )
         if not count:
             return

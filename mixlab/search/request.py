@@ -136,16 +136,18 @@ def _blocking(
     if blocks is None and ratio is None and not hard:
         for name in _varying(existing, block_columns(existing, f.names)):
             warn(
-                f"The existing runs have a column {name!r}, but the new design has no blocks. To "
-                "keep them, pass blocks= and any hard_to_change=; otherwise drop the column."
+                f"The existing runs have a column {name!r}, but the new design has no blocks.",
+                "To keep them, pass blocks= and any hard_to_change=; otherwise drop the column.",
+                argument="blocks",
             )
         return None
     numbers = blocks_of(existing, f.names)
     if blocks is None:
         if numbers is None:
-            raise ValueError(
-                "hard_to_change and variance_ratio describe blocks. Say how many there are, as in "
-                "blocks=7, or list their sizes."
+            raise InputError(
+                "A variance ratio and what is hard to change describe blocks, but there are none.",
+                "Say how many there are, as in blocks=7, or list their sizes.",
+                argument="blocks",
             )
         more = ceil((n - made) / np.bincount(numbers).max()) if hard else 1
         blocks = int(numbers.max()) + more
@@ -187,8 +189,8 @@ def _check_runs(problem: Problem) -> None:
     needed = made + max(problem.p - told, 1)
     if n < needed:
         raise InputError(
-            f"n counts the {made} existing runs too, and they estimate {told} terms of the "
-            f"{model}: ask for at least {needed} runs, not {n}.",
+            f"The number of runs counts the {made} existing runs too, and they estimate {told} "
+            f"terms of the {model}: ask for at least {needed} runs, not {n}.",
             argument="n",
             least=needed,
         )
@@ -202,15 +204,17 @@ def _check_blocks(problem: Problem) -> None:
     count = len(problem.blocks.sizes)
     model = basis.model.summary()
     if not problem.p:
-        raise ValueError(
-            "Fixed block effects absorb the constant, and this model has no other term. Add one, "
-            "or give a finite variance_ratio."
+        raise InputError(
+            "Fixed block effects absorb the constant, and this model has no other term. Add one.",
+            "Or give a finite variance_ratio.",
+            argument="variance_ratio",
         )
     needed = len(problem.existing) + problem.fewest_new_runs
     if problem.n < needed:
         raise InputError(
             f"Each fixed block effect uses up a run, so a {model} in {count} blocks needs at "
-            f"least {needed} runs, not {problem.n}. Or give a finite variance_ratio.",
+            f"least {needed} runs, not {problem.n}.",
+            "Or give a finite variance_ratio.",
             argument="n",
             least=needed,
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import flag, listed, one_of, whole_number
-from mixlab.common.errors import warn
+from mixlab.common.errors import InputError, warn
 from mixlab.common.limits import MAX_GENERATIONS, MAX_OFFSPRING, MAX_POPULATION
 from mixlab.common.progress import Report, reporter
 from mixlab.common.runtime import serial_blas
@@ -113,14 +113,18 @@ def robust_designs(
     )
     problem = request.problem
     if problem.dosing is None and any(goal.percentile is not None for goal in goals):
-        raise ValueError(
-            "A robust search needs tolerances, and this formulation has none above zero. Give it "
-            "tolerance=Tolerance({name: amount}), or use optimal_design."
+        raise InputError(
+            "A robust search needs tolerances, and this formulation has none above zero.",
+            "Give it tolerance=Tolerance({name: amount}), or use optimal_design.",
+            argument="tolerance",
         )
     if any(goal.name == "lost_d" for goal in goals) and problem.n < runs_needed(problem):
-        raise ValueError(
-            f"With {problem.n} runs there is none to spare, so lost_d is 0 for every design. To "
-            f"survive a lost run, ask for at least {runs_needed(problem)} runs."
+        raise InputError(
+            f"With {problem.n} runs there is none to spare, so the efficiency after a lost run is "
+            f"0 for every design. To survive a lost run, ask for at least {runs_needed(problem)} "
+            "runs.",
+            argument="n",
+            least=runs_needed(problem),
         )
     budget = _sized(budget, problem, goals, seeded, population, generations)
     settings = request.settings(algorithm, effort=effort, seeded=seeded)
@@ -145,8 +149,10 @@ def _checked_objectives(names: Iterable[str]) -> list[Objective]:
     goals = [read_objective(name) for name in asked]
     different = {(goal.criterion, goal.percentile) for goal in goals}
     if len(goals) < 2 or len(different) < len(goals):
-        raise ValueError(
-            f"Give two or more different objectives, not {asked}. For one, use optimal_design."
+        raise InputError(
+            "Give two or more different objectives.",
+            f"These are {asked}. For one, use optimal_design.",
+            argument="objectives",
         )
     return goals
 
@@ -188,12 +194,13 @@ def final_front(request: Request, archive: Archive, settings: dict[str, Any]) ->
     for (name, criterion, percentile), best in zip(objectives, scores.max(axis=0), strict=True):
         if percentile is not None:
             planned = efficiency(*designs[0].as_problem(), criterion)
-            subject = f"{name} is {{}} for every design found"
+            label = name.upper().replace("_", "-")
+            subject = f"Under dosing error, {label} is {{}} for every design found"
             warn_if_swamped(f.region, f.tolerance, subject, best, planned)
         elif name == "lost_d" and not best and not settings.get("interrupted"):
             warn(
-                "lost_d is 0 for every design found: each has a run that it cannot spare. Ask for "
-                "more runs, or allow more blends or replicates."
+                "The efficiency after a lost run is 0 for every design found: each has a run that "
+                "it cannot spare. Ask for more runs, or allow more blends or replicates."
             )
     names = [objective.name for objective in objectives]
     kept = clearly_different(scores, errors)

@@ -64,12 +64,14 @@ def runs_needed(
     6
     """
     require_formulation(f)
-    noise = _positive(noise, "noise")
-    margin = _positive(margin, "margin")
-    if not 0 < finite_number(fraction, "fraction") <= 1:
-        raise ValueError(f"fraction must be above 0 and at most 1, such as 0.8, not {fraction!r}.")
-    if not 0 < finite_number(level, "level") < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    noise = _positive(noise, "The noise")
+    margin = _positive(margin, "The margin")
+    if not 0 < finite_number(fraction, "The fraction") <= 1:
+        raise ValueError(
+            f"The fraction must be above 0 and at most 1, such as 0.8, not {fraction!r}."
+        )
+    if not 0 < finite_number(level, "The level") < 1:
+        raise ValueError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
     seed = seed_of(rng)
     p = len(f.model.terms)
 

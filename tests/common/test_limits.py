@@ -22,7 +22,7 @@ def test_many_components_need_no_list_of_vertices():
         _ = f.region.vertices
     design = ml.robust_designs(f, 24, 0, effort="quick", generations=2).best
     scattered = f.region.project(np.random.default_rng(0).normal(size=(24, 22)))
-    with pytest.warns(ml.MixlabWarning, match="max_spv is a lower bound"):
+    with pytest.warns(ml.MixlabWarning, match="prediction variance is a lower bound"):
         table = ml.compare(f, {"searched": design, "random": scattered}, k=200)
     assert table.attrs["max_spv_is_lower_bound"]
     assert table.d_eff["searched"] > 1.5 * table.d_eff["random"]

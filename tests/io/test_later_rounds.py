@@ -132,7 +132,7 @@ def test_a_split_plot_with_doses_goes_on(tmp_path):
     ("after", "message"),
     [
         ("round1.xlsx", "read_runs"),
-        (MORE.drop(columns="wax"), "in after= for 'wax'"),
+        (MORE.drop(columns="wax"), "No earlier amounts or settings for 'wax'"),
         (MORE.assign(run=[4, 4]), "have the number 4"),
         (MORE.assign(oil=[20, None]), "'oil' in run 2 is empty"),
         (MORE.assign(block=[1, None]), "no block for run 2"),

@@ -268,7 +268,7 @@ def test_tolerances_are_values():
         (lambda: ml.Tolerance({"sand": "2"}), "'sand' must be a finite number, a percentage"),
         (lambda: ml.Tolerance({"sand": "120%"}), "below 100%"),
         (lambda: ml.Tolerance({}, carries={"sand": (0.02, 0.06)}), "Give carries as"),
-        (lambda: ml.Tolerance({}, carries={"sand": {"water": (2, 6)}}), "write 0.02 for 2 %"),
+        (lambda: ml.Tolerance({}, carries={"sand": {"water": (2, 6)}}), "Write 0.02 for 2 %"),
         (lambda: ml.Tolerance({}, carries={"sand": {"water": (0.2, 0.1)}}), "lower limit first"),
         (lambda: ml.Tolerance({}, carries={"sand": {"sand": 0.1}}), "cannot carry itself"),
         (lambda: ml.Tolerance({}, carries={"sand": {"water": 0.6, "cement": 0.5}}), "add up"),

@@ -96,7 +96,7 @@ def test_errors_passed_on_to_a_trace_component_are_explained_and_warned_of():
     region = ml.Region({"A": (0, 0.00001), "B": (0.1, 0.9), "C": (0.1, 0.9)})
     f = ml.Formulation(region, tolerance=ml.Tolerance({"B": 0.01, "C": 0.01}))
     assert "can move A by ±0.0067" in repr(f.explain())
-    with pytest.warns(ml.MixlabWarning, match="r_d10 is 0 for every design"):
+    with pytest.warns(ml.MixlabWarning, match="R-D10 is 0 for every design"):
         ml.robust_designs(f, 6, 0, effort="quick")
     rescaled = f.replace(tolerance=ml.Tolerance(f.tolerance.amounts, repair="rescale"))
     assert "can move" not in repr(rescaled.explain())

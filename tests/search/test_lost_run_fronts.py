@@ -82,6 +82,6 @@ def test_with_no_run_to_spare_the_error_gives_the_number_needed(n, options, need
 
 
 def test_candidates_that_leave_no_way_out_give_a_warning():
-    with pytest.warns(ml.MixlabWarning, match="lost_d is 0 for every design"):
+    with pytest.warns(ml.MixlabWarning, match="after a lost run is 0 for every design"):
         front = search(n=8, candidates=LATTICE)
     assert front.to_frame().lost_d.tolist() == [0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 from mixlab.fitting.analysis import Analysis, as_text
 from mixlab.fitting.linear import diagnostics
@@ -47,7 +48,11 @@ class RegressionAnalysis(Analysis):
 
     def reduced(self, by: str, level: float) -> Analysis:
         if not self.predictor.df and by != "aicc":
-            raise ValueError(f'With as many terms as runs there is no {CRITERIA[by]}. Use "aicc".')
+            raise InputError(
+                f"With as many terms as runs there is no {CRITERIA[by]}.",
+                'Use "aicc".',
+                argument="by",
+            )
         kept, steps = eliminate(self.f, self.predictor, by, level, partial(self._step, by))
         f = self.f
         if not kept.all():

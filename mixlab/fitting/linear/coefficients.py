@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.aliasing import constant_coefficients, dependent_columns
 from mixlab.fitting.linear.regression import Regression
@@ -100,9 +101,10 @@ def _in_amounts(f: Formulation, model: Model) -> tuple[list[Term], Array]:
     if not shifted:
         return list(model.columns), np.diag(per_amount(total, model.columns, k))
     if any(factor.power < 0 for factor in shifted):
-        raise ValueError(
-            "A model that divides by the logarithm of a component cannot be written in amounts. "
-            'Use "proportions".'
+        raise InputError(
+            "A model that divides by the logarithm of a component cannot be written in amounts.",
+            'Use "proportions".',
+            argument="scale",
         )
     terms = _with_lower_terms(model, is_shifted)
     points = _points_of_plane(f, model, len(terms))
@@ -117,9 +119,11 @@ def _in_pseudo_components(f: Formulation, model: Model, upper: bool) -> tuple[li
     """The terms that the surface has in pseudo-components, and the rows that give their sizes."""
     k = len(model.components)
     if not model.is_polynomial or not np.ptp(model.ranges, axis=1).any():
-        raise ValueError(
+        raise InputError(
             "A model with an inverse term, with the logarithm or the root of a component, or for a "
-            'single blend, cannot be written in pseudo-components. Use "amounts" or "proportions".'
+            "single blend, cannot be written in pseudo-components.",
+            'Use "amounts" or "proportions".',
+            argument="scale",
         )
     origin = model.ranges[:, int(upper)]
     room = 1 - origin.sum()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from mixlab.common.errors import Message
 from mixlab.fitting.linear.regression import Regression
 from mixlab.problem.replicates import pure_error_df
 from mixlab.runs.labels import run_names
@@ -47,7 +48,7 @@ def scale_notes(regression: Regression) -> Iterator[str]:
     if swamped or abs(scale.log_stretch) > _LARGEST_LOG:
         yield (
             "In this unit, the coefficients on the fitted scale show few digits of the response, "
-            "or none. Tests, predictions and equation() are not affected. To read the "
+            "or none. Tests, predictions and the equation are not affected. To read the "
             f"coefficients, divide the response by about {np.median(runs.observed):.2g} first."
         )
 
@@ -86,7 +87,11 @@ def outlier_notes(regression: Regression) -> Iterator[str]:
     # Bonferroni: among n honest residuals, the largest is expected to be large.
     odd = 2 * stdtr(fit.df - 1, -np.abs(fit.studentized)) < _LEVEL / len(labels)
     if odd.any():
-        yield f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip."
+        yield Message(
+            f"Far from what the others predict: {run_names(labels[odd])}. Check for a slip.",
+            cause="slip",
+            runs=tuple(labels[odd]),
+        )
 
 
 def model_notes(anova: pd.DataFrame) -> Iterator[str]:

@@ -266,7 +266,11 @@ def _read_range(text: str, value: Any) -> tuple[float, float]:
     low = _read_end(ends[0], -np.inf, what)
     high = _read_end(ends[1], np.inf, what)
     if low > high:
-        raise ValueError(f"{what} runs from {low:g} down to {high:g}. Give it as (low, high).")
+        raise InputError(
+            f"{what} runs from {low:g} down to {high:g}.",
+            "Give it as (low, high).",
+            argument="wanted",
+        )
     return low, high
 
 

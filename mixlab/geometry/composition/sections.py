@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 from mixlab.geometry.limits import solve
 from mixlab.geometry.polytope import Polytope
@@ -71,7 +72,9 @@ class Sections:
             bounds=(0, None),
         )
         if result.status != 0:
-            raise ValueError("The composition cannot vary from this blend. Give another as at.")
+            raise InputError(
+                "The composition cannot vary from this blend.", "Give another as at.", argument="at"
+            )
         return result.x
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from mixlab.common.errors import collected_warnings
+from mixlab.common.errors import collected_warnings, joined, message_of
 from mixlab.geometry.choices.rules import COUNT, comparisons
 from mixlab.geometry.properties.table import PropertyTable
 from mixlab.geometry.region import Region
@@ -83,7 +83,7 @@ def _in_unit_of_total(
         sides = comparisons(text, names)
         converted = [_converted(table, entry, side, scale, names) for side in sides]
     except ValueError as error:
-        raise table.error(entry.cell, " ".join([str(error), *table.hints])) from None
+        raise table.error(entry.cell, joined([message_of(error), *table.hints])) from None
     return text if converted == sides else " or ".join(converted)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import permutations
 
+from mixlab.common.errors import Message, joined
 from mixlab.geometry.choices.rules import is_rule
 from mixlab.io.formulation.expressions import literal_name
 from mixlab.io.formulation.ledger import Ledger
@@ -105,8 +106,11 @@ def _recognise(row: Row) -> int:
 LAYOUT = Layout(
     _recognise,
     needed=4,
-    advice="Head three columns component, lower and upper, with a row for each component; "
-    "ml.write_template writes an example.",
+    advice=Message(
+        "Head three columns component, lower and upper, with a row for each component.",
+        "ml.write_template writes an example.",
+        argument="path",
+    ),
 )
 
 
@@ -138,7 +142,8 @@ def find_columns(table: Ledger) -> Columns:
     for role in LIMITS:
         if role not in headings:
             row = row_number(table.headings)
-            raise table.error(f"row {row}", f"no column is headed {role!r}. {LAYOUT.advice}")
+            problem = joined([f"no column is headed {role!r}.", LAYOUT.advice])
+            raise table.error(f"row {row}", problem)
     ranked = sorted(name_headings, key=_rank) or [_only_text_column(table, headings)]
     columns = _with_names(table, Columns(headings, units, relative, {}), ranked)
     table.use(*columns.headings.values())

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import Message, listing, warn
 from mixlab.io.tables.cells import NO_STORED_RESULT, Cell, Number, key, readings
 from mixlab.io.tables.table import Table
 
@@ -49,7 +49,7 @@ class Ledger(Table):
     def doubt(self, cell: Cell, problem: str) -> None:
         """Keep a warning about the cell until the whole sheet has been read."""
         self.use(cell)
-        self.doubts.append(f"{self.name}, {cell}: {problem}")
+        self.doubts.append(Message(problem).after(f"{self.name}, {cell}: "))
 
     def text(self, cell: Cell) -> str:
         """Use the cell as a name or a list."""
@@ -87,11 +87,13 @@ class Ledger(Table):
                 raise
             # Constraints and lists take a point in any language, so it is the likelier mark.
             value = possible["."]
-            self.doubt(
-                cell,
-                f"{text} was read as {value:g}. If it is {possible[',']:g}, write that or "
-                f"pass decimal=','; if not, write {text}0.",
+            problem = Message(
+                f"{text} was read as {value:g}. If it is {possible[',']:g}, write that; if not, "
+                f"write {text}0.",
+                "Or pass decimal=','.",
+                argument="decimal",
             )
+            self.doubt(cell, problem)
             return value
         assert number is not None
         if own is None or own == number.value:

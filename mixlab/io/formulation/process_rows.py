@@ -7,7 +7,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from mixlab.common.errors import listing
+from mixlab.common.errors import listing, message_of
 from mixlab.geometry.choices.rules import is_rule
 from mixlab.io.formulation.expressions import as_constraint, has_sign, literal_name
 from mixlab.io.formulation.layout import LIMITS, Columns, is_total, role_and_unit
@@ -180,7 +180,7 @@ def _take(
     try:
         read_process({entry.text: spec}, components)
     except ValueError as error:
-        raise table.error(cell, str(error)) from None
+        raise table.error(cell, message_of(error)) from None
     step = entry.numbers.get("step")
     if step and step.percent and not any(limit.percent for limit in entry.limits):
         raise table.error(step.cell, f"give this in the unit of {entry.text!r}.")
@@ -272,7 +272,9 @@ def _has_decimal_comma(table: Ledger, cell: Cell) -> bool:
 
 def _at_cell(table: Ledger, cell: Cell, error: ValueError) -> ValueError:
     """The error with its place, unless it has one."""
-    return error if str(error).startswith(f"{table.name}, ") else table.error(cell, str(error))
+    if str(error).startswith(f"{table.name}, "):
+        return error
+    return table.error(cell, message_of(error))
 
 
 def _range(table: Ledger, columns: Columns, row: Row, entry: Entry) -> tuple[float, float]:

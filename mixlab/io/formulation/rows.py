@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, takewhile
 
-from mixlab.common.errors import LimitError
+from mixlab.common.errors import LimitError, joined, message_of
 from mixlab.geometry.choices.rules import COUNT
 from mixlab.geometry.region import MAX_COMPONENTS, MAX_CONSTRAINTS
 from mixlab.geometry.text.parsing import MAX_LENGTH, quote
@@ -374,7 +374,7 @@ def _find_expressions(
             expression = expression_of(entry)
         except ValueError as error:
             if entry.limits or has_sign(entry.text):
-                raise table.error(entry.cell, " ".join([str(error), *table.hints])) from None
+                raise table.error(entry.cell, joined([message_of(error), *table.hints])) from None
             continue
         if not expression and not entry.limits and has_sign(entry.cell.text):
             # sand < 2 is no name here

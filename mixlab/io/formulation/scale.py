@@ -54,7 +54,12 @@ def find_scale(table: Ledger, columns: Columns, entries: Entries, total: float |
     if total is not None:
         total = finite_number(total, "total")
         if stated and not stated.percent and stated.value != total:
-            raise table.error(stated.cell, f"this total differs from total={total:g}. Keep one.")
+            raise table.error(
+                stated.cell,
+                f"this total differs from the one given, {total:g}.",
+                "Keep this one, or total=.",
+                argument="total",
+            )
     if total is None and stated and not stated.percent:
         total = stated.value
     if unit != "%" and total in (None, 100):

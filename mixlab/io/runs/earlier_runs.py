@@ -56,7 +56,7 @@ class EarlierRuns:
         self._f = f
         self._noted = data.attrs
         self._table = pd.DataFrame(data)  # without attrs, which pandas would copy at every step
-        named_columns(self._table, f.names, "amounts or settings in after=")
+        named_columns(self._table, f.names, "earlier amounts or settings")
         self._others = self._table.drop(columns=list(f.names))
         self._runs = _checked_labels(f, self._table)
         given = as_numbers(self._table[list(f.region.names)].set_axis(self._runs))

@@ -43,7 +43,7 @@ def runs_to_make(given: Any, f: Formulation | None, repeats: int | None) -> tupl
     if not is_recipe and (repeats is None or len(table) != 1):
         _refuse_repeats(repeats)
         return _listed_runs(f, table)
-    count = 1 if repeats is None else whole_number(repeats, "runs", most=MAX_RUNS)
+    count = 1 if repeats is None else whole_number(repeats, "The number of runs", most=MAX_RUNS)
     design = Runs(f, table.iloc[[0] * count])
     return design, Labels.of(design)._replace(roles=[CONFIRMATION] * count)
 

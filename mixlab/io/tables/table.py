@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mixlab.common.errors import InputError, listing
+from mixlab.common.errors import InputError, Message, joined, listing
 from mixlab.io.disk import Source, read_bytes
 from mixlab.io.tables.cells import Cell, NumberReader, Row, is_number, key
 from mixlab.io.tables.csv_files import SEPARATORS, decode, split_fields, to_rows, write_csv
@@ -33,8 +33,8 @@ class Table:
     def error(self, place: Cell | str, problem: str, advice: str = "", **facts: Any) -> InputError:
         """The error to raise, which names the file and the place in it."""
         cell = place.address if isinstance(place, Cell) else place
-        statement = f"{self.name}, {place}: {problem}"
-        return InputError(statement, advice, file=self.name, cell=cell, **facts)
+        message = Message(problem).after(f"{self.name}, {place}: ")
+        return InputError(message, advice, file=self.name, cell=cell, **facts)
 
     def require_one_unit(self, stated: Sequence[tuple[Cell, str]], advice: str) -> None:
         """Refuse the first cell whose unit differs from that of the first."""
@@ -79,11 +79,11 @@ def read_table(
         lines = split_fields(name, text, separator)
         rows = list(to_rows(name, lines, separator))
     if not rows:
-        raise ValueError(f"{name} is empty. {layout.advice}")
+        raise InputError(joined([f"{name} is empty.", layout.advice]), file=name)
     found, position = _find_headings(rows, layout)
     if not found:
         start = listing((repr(cell.text[:30]) for cell in rows[0].values()), most=6)
-        message = f"{name} has no row of headings; it begins with {start}. {layout.advice}"
+        message = joined([f"{name} has no row of headings; it begins with {start}.", layout.advice])
         raise InputError(message, file=name, missing=tuple(layout.words))
     headings = rows[position]
     keys = {column: key(cell.text) for column, cell in headings.items()}
