@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixlab.common.errors import LimitError, warn
+from mixlab.common.errors import InputError, LimitError, warn
 from mixlab.fitting.gaussian_process.analysis import GaussianProcessAnalysis
 from mixlab.fitting.generalised.analysis import separation_note
 from mixlab.fitting.generalised.deviance import p_value
@@ -209,9 +209,10 @@ def _model(f: Formulation, spec: Any) -> Model:
     match spec:
         case str() if spec in PROCESS_MODELS:
             if not f.process or not isinstance(f.model.spec, str):
-                raise ValueError(
+                raise InputError(
                     f"To compare the process model {spec!r}, give a formulation with process "
-                    'variables and a named order, such as "quadratic".'
+                    "variables and a named order, such as quadratic.",
+                    argument="models",
                 )
             process_model = spec
             spec = f.model.spec

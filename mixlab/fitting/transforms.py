@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import boxcox, expit, inv_boxcox, logit
 
 from mixlab.common.checks import finite_number
+from mixlab.common.errors import InputError
 from mixlab.common.typing import Array
 
 _POWERS = {"sqrt": 0.5, "inverse": -1.0}
@@ -256,6 +257,11 @@ def read_transform(spec: Any) -> Transform:
             high = finite_number(high, "A limit of the logit")
             if low < high:
                 return Logit(low, high)
+            raise InputError(
+                f"The logit's lower limit ({low:g}) must be below its upper limit ({high:g}).",
+                'transform must be ("logit", low, high) with low below high.',
+                argument="transform",
+            )
     raise ValueError(
         'transform must be "log", "sqrt", "inverse", ("logit", low, high) with low below high, or '
         f'a Box-Cox power such as fit.box_cox()["power"], not {spec!r}.'

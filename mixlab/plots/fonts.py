@@ -52,9 +52,11 @@ def _add_fonts(texts: list[Text]) -> None:
     if not_found:
         warn(
             f"No installed font has {listing(map(repr, not_found), _MOST_LISTED)}, so the plot "
-            "shows boxes instead. Install a font for that script, and restart Python. The Noto "
-            "fonts cover nearly all: on Debian or Ubuntu, install fonts-noto-cjk for Chinese, "
-            "Japanese and Korean, or fonts-noto-core for Thai and most others."
+            "shows boxes instead.",
+            "Install a font for that script, and restart Python. The Noto fonts cover nearly all: "
+            "on Debian or Ubuntu, install fonts-noto-cjk for Chinese, Japanese and Korean, or "
+            "fonts-noto-core for Thai and most others.",
+            cause="font",
         )
         # Naming the font of boxes spares the user a warning from matplotlib for each letter.
         known = font_manager.get_font_names()

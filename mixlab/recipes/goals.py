@@ -216,8 +216,10 @@ def predictors_of(goals: Sequence[Goal]) -> dict[str, Predictor]:
         if goal.predictor:
             predictors.setdefault(goal.name, goal.predictor)
     if not predictors:
-        raise ValueError(
-            "At least one goal must be on the result of ml.fit, which knows the region."
+        raise InputError(
+            "At least one goal must be on a fitted response.",
+            "Only the result of ml.fit knows the region.",
+            argument="fit",
         )
     return predictors
 

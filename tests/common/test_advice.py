@@ -158,6 +158,8 @@ CASES = [
     ("method", "unsure", lambda: ml.next_runs([ml.Goal(saturated(), "max")], 2)),
     ("hold", "not a component", lambda: fit().best_blend("max", hold={"d": 0.1})),
     ("at", "outside", lambda: ml.fit(swamped(), results(), "y").effects(at=[1, 0, 0])),
+    ("transform", "logit", lambda: fit_of(range(10), transform=("logit", 10, 0))),
+    ("fit", "fitted response", lambda: ml.best_blend([ml.Goal("a + 2 b", "min")])),
     ("aim", "two finite limits", lambda: ml.Goal(fit(), "max", 3)),
     ("goals", "No goal has a limit", lambda: best("max", in_spec=0.9)),
     ("goals", "traded", lambda: ml.best_blend([ml.Goal(fit(), "max"), ml.Goal(fit("z"), "max")])),
