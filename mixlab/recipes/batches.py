@@ -1,7 +1,8 @@
 """Simulated production batches: the same dosing errors for every recipe and every response."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ from mixlab.runs.weighing_error import well_outside
 _HALF_CELL = 2.0**-31  # of Sobol' points, which have 30 bits; it keeps a quantile off 0
 _DF_DIGITS = 3  # more would not change a chance, and each distinct figure needs its own quantiles
 _MOST_KEPT = 2_000_000  # chi-square quantiles, which bounds the memory
+_PROBES_PER_TERM = 1.3  # batches for each term of a quadratic, so that some are left to check it
+_LEAST_PROBES = 32  # with few sources of error, that check needs more
+_LARGEST_MISS = 0.02  # of the batches' standard deviation; it moves a chance by about 0.002
 
 
 def plant_tolerance(goals: Sequence[Goal], tolerance: Any) -> Tolerance:
@@ -99,6 +103,21 @@ class Batches:
         self.quantiles = cube[:, 1 + sources :]
         self._variance_factors: dict[float, Array] = {}
 
+    @cached_property
+    def _interpolation(self) -> Array | None:
+        """The (k, count) matrix that fits a quadratic in the errors to values at k first batches.
+
+        It is None if it would save too little.
+        """
+        moving = [self.dosing.source_names.index(name) for name in self.tolerance.sources]
+        linear = np.c_[np.ones(self.count), self.errors[:, moving]]
+        first, second = np.triu_indices(linear.shape[1])
+        probes = max(round(_PROBES_PER_TERM * len(first)), _LEAST_PROBES)
+        if 2 * probes > self.count:
+            return None
+        terms = linear[:, first] * linear[:, second]
+        return (terms @ np.linalg.pinv(terms[:probes])).T
+
     def changed(self, **changes: bool) -> "Batches":
         """The same draws, with another `noise` or `is_model_known`."""
         other = copy(self)
@@ -118,6 +137,23 @@ class Batches:
     def made(self, x: Array) -> Array:
         """The batches really made to (n, q + m) recipes: (n, count, q + m), or one if all agree."""
         return self.dosing.apply(x[:, None], self.errors if self.scatters else self.errors[:1])
+
+    def interpolated(self, function: Callable[[Array], Array], made: Array) -> Array:
+        """Nearly `function(made)`, from its values at a few batches of each recipe.
+
+        Dosing errors are small, so a quadratic in them follows most responses closely. Where it
+        misses those few batches, all are computed.
+        """
+        if self._interpolation is None or not self.scatters:
+            return function(made)
+        probes = len(self._interpolation)
+        known = function(made[:, :probes])
+        values = known @ self._interpolation
+        misses = (values[:, :probes] - known).std(axis=1)
+        is_close = misses <= _LARGEST_MISS * known.std(axis=1)
+        if not is_close.all():
+            values[~is_close] = function(made[~is_close])
+        return values
 
     def spread(self, predictor: Predictor, x: Array) -> Spread:
         """How far a batch's result may be from the prediction for what was really made."""
