@@ -12,6 +12,7 @@ from mixlab.common.checks import whole_number
 from mixlab.common.errors import InputError, Message, listing
 from mixlab.common.typing import Array
 from mixlab.fitting.families import Binomial, Family, read_family
+from mixlab.problem.process import RESERVED_NAMES, folded
 from mixlab.runs.labels import run_names
 from mixlab.runs.made import as_numbers
 from mixlab.runs.replicates import filled_cells
@@ -99,10 +100,13 @@ def require_measured(kind: ResponseKind, argument: str) -> None:
 
 def fixed_blocks_advice(name: str) -> str:
     """What to do in place of random blocks."""
+    step = f"add {name!r}"
+    if folded(name) in RESERVED_NAMES:
+        step = f"rename the column {name!r}, for example to 'day', and add that"
     return (
-        f"Give each block an effect of its own, by adding {name!r} to the formulation as a process "
-        'variable with text levels, under process_model="additive". If each block is one batch, '
-        "add up its results in one row."
+        f"Give each block an effect of its own: {step} to the formulation as a process variable "
+        'with text levels, under process_model="additive". If each block is one batch, add up its '
+        "results in one row."
     )
 
 

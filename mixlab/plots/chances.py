@@ -28,7 +28,7 @@ from mixlab.plots.slice_views import (
 from mixlab.plots.style import BLACK, BLUE, RED, flat_axes, plain
 from mixlab.problem.domain import with_settings
 from mixlab.problem.tolerance import Tolerance
-from mixlab.recipes.chance import chance_map, checked_chance, percent
+from mixlab.recipes.chance import chance_map, checked_chance, percent, require_limits
 from mixlab.recipes.goals import Goal, checked_goals, first_predictor
 from mixlab.recipes.in_spec import in_spec as chances_of
 
@@ -87,6 +87,7 @@ def design_space(
     'chance of being in spec'
     """
     goals = checked_goals(specs)
+    require_limits(goals)
     level = checked_chance(in_spec)
     seed = seed_of(rng)
     fit = first_predictor(goals)

@@ -255,7 +255,7 @@ def _check_names(region: Region, tolerance: Tolerance, process: Process) -> None
     for carry in tolerance.carry_list:
         for name in (carry.carrier, carry.carried):
             if name not in region.names:
-                raise ValueError(f"In what is carried,  {unknown_name(name, region.names)}")
+                raise ValueError(f"In what is carried, {unknown_name(name, region.names)}")
         if carry.name in names:
             raise ValueError(
                 f"{carry.name!r} would name both a dose and what {carry.carrier!r} carries. "

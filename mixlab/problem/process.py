@@ -28,7 +28,10 @@ MAX_LEVELS = 50
 # end, where such a function bends most, are exact to about ten digits.
 _NODES_PER_STRETCH = 8
 _HALVINGS = 30
-_RESERVED = {"block": "the column of blocks", "blend": "the blend, where that is hard to change"}
+RESERVED_NAMES = {
+    "block": "the column of blocks",
+    "blend": "the blend, where that is hard to change",
+}
 
 
 def folded(level: Any) -> str:
@@ -274,11 +277,11 @@ def read_process(process: Any, components: Iterable[str]) -> Process:
         )
     if len(process) > MAX_VARIABLES:
         raise LimitError(f"{len(process)} process variables are past the limit of {MAX_VARIABLES}.")
-    taken = {name.strip(): "a component" for name in components} | _RESERVED
+    taken = {name.strip(): "a component" for name in components} | RESERVED_NAMES
     for name in process:
         if not isinstance(name, str) or not name.strip() or "`" in name:
             raise ValueError(f"A process variable's name is text without backticks, not {name!r}.")
-        owner = taken.get(name.strip()) or _RESERVED.get(folded(name))
+        owner = taken.get(name.strip()) or RESERVED_NAMES.get(folded(name))
         if owner:
             raise ValueError(f"{name!r} already names {owner}. Rename the process variable.")
         taken[name.strip()] = "another process variable"

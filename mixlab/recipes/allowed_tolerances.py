@@ -11,7 +11,7 @@ from mixlab.common.typing import Array, Blends, Seed
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Carry, Tolerance
 from mixlab.recipes.batches import read_recipe
-from mixlab.recipes.chance import Chance, checked_chance, reported_chance
+from mixlab.recipes.chance import Chance, checked_chance, reported_chance, require_limits
 from mixlab.recipes.goals import Goal, checked_goals, formulation_of
 from mixlab.recipes.shortfalls import too_risky
 
@@ -69,6 +69,7 @@ def allowed_tolerances(
     [0.2, 0.2]
     """
     goals = checked_goals(goals)
+    require_limits(goals)
     level = checked_chance(in_spec)
     x = read_recipe(goals, recipe)
     chance = reported_chance(goals, tolerance, noise, rng)

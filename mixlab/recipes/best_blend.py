@@ -13,7 +13,7 @@ from mixlab.common.typing import Array, Seed
 from mixlab.fitting.best_run import report
 from mixlab.problem.domain import Domain
 from mixlab.problem.tolerance import Tolerance
-from mixlab.recipes.chance import Chance, checked_chance, reported_chance
+from mixlab.recipes.chance import Chance, checked_chance, reported_chance, require_limits
 from mixlab.recipes.desirability import ON_LIMIT, UNACCEPTABLE, OneSided
 from mixlab.recipes.goal_surfaces import Ratio
 from mixlab.recipes.goals import (
@@ -125,12 +125,7 @@ def _refuse_unused(tolerance: Any, noise: Any) -> None:
 
 def _checked_level(goals: Sequence[Goal], in_spec: Any) -> float | None:
     """The chance that is asked for, or None for the largest."""
-    if all(has_no_limits(goal) for goal in goals):
-        raise InputError(
-            "No goal has a limit, so every batch is in spec.",
-            'Add the specification, such as ml.Goal(fit, "within", lower=30).',
-            argument="goals",
-        )
+    require_limits(goals)
     if not isinstance(in_spec, str):
         return checked_chance(in_spec)
     if in_spec != "max":

@@ -77,7 +77,8 @@ class Chance:
     """The chance of meeting the goals at any recipe, judged on some simulated batches.
 
     A `smooth` chance is for searches and maps. It is cheaper, since it takes the model's error at
-    the average batch, and it has no steps where dosing is the only error.
+    the average batch and interpolates most predictions. It has no steps where dosing is the only
+    error.
     """
 
     def __init__(self, goals: Sequence[Goal], batches: Batches, *, smooth: bool = False) -> None:
@@ -148,7 +149,10 @@ class Chance:
         average = made.mean(axis=1, keepdims=True)
         distributions = []
         for specification in self.specifications:
-            mean = specification.location(made)
+            if self.smooth:
+                mean = batches.interpolated(specification.location, made)
+            else:
+                mean = specification.location(made)
             variance = np.zeros(shape)
             if specification.predictor:
                 where = average if self.smooth else made
@@ -216,6 +220,16 @@ def chance_map(
     """The chance of meeting every goal at many (..., q + m) recipes, quickly and smoothly."""
     batches = Batches(goals, tolerance, noise, _MAPPED_BATCHES, generator(rng))
     return Chance(goals, batches, smooth=True).of_all(x)
+
+
+def require_limits(goals: Sequence[Goal]) -> None:
+    """Refuse goals that no batch could miss, whose chance of 1 would mislead."""
+    if all(has_no_limits(goal) for goal in goals):
+        raise InputError(
+            "No goal has a limit, so every batch is in spec.",
+            'Add the specification, such as ml.Goal(fit, "within", lower=30).',
+            argument="goals",
+        )
 
 
 def checked_chance(value: Any) -> float:

@@ -243,8 +243,8 @@ def checked_goals(goals: Any) -> list[Goal]:
     goals = list(goals) if isinstance(goals, Iterable) else [goals]
     if not goals or not all(isinstance(goal, Goal) for goal in goals):
         raise ValueError(
-            'Give a list of goals, such as [ml.Goal(fit, "max", lower, upper), ...]. '
-            'For one response, fit.best_blend("max") needs none.'
+            'Give a goal or a list of goals, such as ml.Goal(fit, "max") or '
+            'ml.Goal(fit, "within", lower, upper).'
         )
     first = first_predictor(goals)
     fits: dict[str, Fit | Predictor] = {}

@@ -7,7 +7,7 @@ import pandas as pd
 from mixlab.common.typing import Blends, Seed
 from mixlab.problem.tolerance import Tolerance
 from mixlab.recipes.batches import read_recipes
-from mixlab.recipes.chance import reported_chance
+from mixlab.recipes.chance import reported_chance, require_limits
 from mixlab.recipes.goals import Goal, checked_goals, distinct_names
 
 
@@ -54,6 +54,7 @@ def in_spec(
     [0.98, 0.62]
     """
     goals = checked_goals(goals)
+    require_limits(goals)
     x, labels = read_recipes(goals, blends)
     table = reported_chance(goals, tolerance, noise, rng).by_goal(x)
     names = distinct_names([goal.name for goal in goals], taken=["all"])

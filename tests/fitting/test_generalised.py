@@ -280,6 +280,14 @@ def test_blocks_are_refused_with_advice_that_works():
     np.testing.assert_allclose(fitted("counts", data, f).predict(data), expected.mu, rtol=1e-6)
 
 
+def test_the_advice_on_blocks_avoids_a_name_that_no_process_variable_may_have():
+    data = simulated("counts").assign(Block=np.arange(80) % 2 + 1)
+    with pytest.raises(ValueError, match="Rename the process variable"):
+        F.replace(process={"Block": ["1", "2"]})
+    with pytest.raises(ValueError, match="rename the column 'Block'"):
+        ml.fit(F, data, "y", family="poisson", blocks="Block")
+
+
 def test_a_fit_is_a_value():
     fit = fitted("jars")
     assert pickle.loads(pickle.dumps(fit)) == fit

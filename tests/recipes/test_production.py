@@ -191,6 +191,19 @@ def test_the_cheapest_within_the_limits_is_a_linear_programmes_and_gets_a_warnin
     assert best["desirability"] == 1 and "in_spec" not in best
 
 
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda goal: ml.in_spec(goal, RECIPE),
+        lambda goal: ml.allowed_tolerances(goal, RECIPE, in_spec=0.9, tolerance=PLANT),
+        lambda goal: ml.plots.design_space(goal),
+    ],
+)
+def test_a_goal_without_limits_is_no_specification(ask):
+    with pytest.raises(ValueError, match="No goal has a limit"):
+        ask(ml.Goal(specs()[0].fit, "max"))
+
+
 def test_a_goal_without_limits_finds_the_extreme_of_a_response_or_a_ratio():
     fit = specs()[0].fit
     assert ml.best_blend(ml.Goal(fit, "max"))["y"] == pytest.approx(fit.best_blend("max")["y"])
