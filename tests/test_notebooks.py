@@ -66,7 +66,7 @@ def test_links_lead_somewhere(path):
 
 def test_the_course_uses_only_public_names():
     sources = {path: "\n".join(cell.source for cell in cells(path, "code")) for path in NOTEBOOKS}
-    for folder in "figures", "checks", "data":
+    for folder in "figures", "checks", "data", "tools":
         sources |= {path: path.read_text("utf-8") for path in COURSE.glob(f"{folder}/*.py")}
     page = (COURSE.parent / "docs" / "api.md").read_text("utf-8")
     for path, source in sources.items():

@@ -7,6 +7,10 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import matplotlib.pyplot as plt
+
+import mixlab as ml
+
 _FOLDED = re.compile(r"<details>.*?</details>", re.DOTALL)
 _CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 
@@ -30,9 +34,8 @@ def run_solution(code: str, namespace: dict[str, Any]) -> None:
 
 def move_every_control() -> float:
     """Take each control of each live `explore` to its extremes; return the slowest redraw."""
-    from mixlab.widgets.explorer import Explorer
-
-    explorers = [each for each in gc.get_objects() if type(each) is Explorer]
+    example = ml.widgets.explore(lambda: plt.plot([0, 1]))
+    explorers = [each for each in gc.get_objects() if type(each) is type(example)]
     return max((seconds for each in explorers for seconds in _exercise(each)), default=0.0)
 
 
