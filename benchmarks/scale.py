@@ -16,6 +16,7 @@ SCRIPT = """
 import time
 {setup}
 start = time.perf_counter()
+cpu_start = time.process_time()
 try:
     {job}
 except ValueError as error:
@@ -23,7 +24,9 @@ except ValueError as error:
 else:
     assert not {refused}
 seconds = time.perf_counter() - start
-print(seconds, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
+cpu_seconds = time.process_time() - cpu_start
+kilobytes = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(seconds, cpu_seconds, kilobytes / 1024)
 """
 IMPORTS = "import mixlab as ml; from problems import made_up"
 GLASS = f"""{IMPORTS}
@@ -106,7 +109,7 @@ JOBS = [
 
 
 def measure(name: str, setup: str, job: str, seed: int) -> list[float]:
-    """Seconds for the job, and the process's peak memory in MB."""
+    """Seconds and processor seconds for the job, and the process's peak memory in MB."""
     refused = name.startswith("Refusal")
     code = SCRIPT.format(setup=f"seed = {seed}\n{setup}", job=job, refused=refused)
     with TemporaryDirectory() as empty:
@@ -118,11 +121,11 @@ def measure(name: str, setup: str, job: str, seed: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    print_heading("Job", "Time", "Peak memory")
+    print_heading("Job", "Time", "CPU time", "Peak memory")
     words, seeds = sys.argv[1:], range(5)
     if words and words[-1].isdigit() and int(words[-1]) <= len(seeds):
         seeds = range(int(words.pop()))
     for entry in JOBS:
         if all(word in entry[0] for word in words):
-            seconds, memory = np.median([measure(*entry, seed) for seed in seeds], axis=0)
-            print_row(entry[0], f"{seconds:.3g} s", f"{memory:.0f} MB")
+            seconds, cpu, memory = np.median([measure(*entry, seed) for seed in seeds], axis=0)
+            print_row(entry[0], f"{seconds:.3g} s", f"{cpu:.3g} s", f"{memory:.0f} MB")
