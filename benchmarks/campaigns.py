@@ -26,6 +26,12 @@ import mixlab as ml
 
 ROUNDS = {4: (12, 6, 6, 6), 6: (18, 6, 6, 6, 6)}
 NOISE = 0.1
+CHECKED_BLENDS = 500  # random ones, at which a campaign's last intervals are held to the truth
+
+
+def response(score: Array) -> Array:
+    """In a unit that no strategy can take for granted."""
+    return 100 + 30 * score
 
 
 class Strategy(Protocol):
@@ -35,6 +41,19 @@ class Strategy(Protocol):
 
 class Mixlab:
     """`space_filling`, and then `next_runs` on a Gaussian process."""
+
+    def __init__(self) -> None:
+        self.last_fits: dict[Surface, ml.Fit] = {}
+
+    def coverage(self) -> float:
+        """The share of the 95 % intervals for the mean that hold the true response."""
+        held = []
+        for surface, fit in self.last_fits.items():
+            blends = surface.region.sample(CHECKED_BLENDS, surface.seed)
+            truth = response(surface.score(blends))
+            intervals = fit.intervals(blends)
+            held.append((intervals["mean_lower"] < truth) & (truth < intervals["mean_upper"]))
+        return float(np.mean(held))
 
     def ask(self, surface: Surface, x: Array, y: Array, n: int) -> tuple[Array, float]:
         start = process_time()
@@ -48,6 +67,7 @@ class Mixlab:
                 blends = ml.next_runs(ml.Goal(fit, "max"), n, rng=surface.seed + len(y))
             else:
                 blends = fit.best_blend()
+                self.last_fits[surface] = fit
         return blends[names].to_numpy(float), process_time() - start
 
 
@@ -79,7 +99,7 @@ def play(surface: Surface, strategy: Strategy) -> tuple[float, float]:
     for n in ROUNDS[q]:
         blends, seconds = strategy.ask(surface, x, y, n)
         x = np.r_[x, blends]
-        y = np.r_[y, 100 + 30 * (surface.score(blends) + rng.normal(0, NOISE, n))]
+        y = np.r_[y, response(surface.score(blends) + rng.normal(0, NOISE, n))]
         total += seconds
     recipe, seconds = strategy.ask(surface, x, y, 0)
     return float(surface.score(recipe)[0]), total + seconds
@@ -94,16 +114,26 @@ def main() -> None:
     warnings.simplefilter("ignore", ml.MixlabWarning)
     cases = product(range(len(FAMILIES)), ROUNDS, range(options.seeds))
     surfaces = [Surface(*case) for case in cases]
-    strategies: dict[str, Strategy] = {"mixlab": Mixlab()}
+    ours = Mixlab()
+    strategies: dict[str, Strategy] = {"mixlab": ours}
     if options.bofire:
         strategies["BoFire"] = BoFire(options.bofire)
     families = list(dict.fromkeys(surface.family for surface in surfaces))
     print_heading("Strategy", *families, "Mean", "10th percentile", "CPU time")
+    scores_of = {}
     for name, strategy in strategies.items():
         scores, seconds = np.transpose([play(surface, strategy) for surface in surfaces])
         by_family = scores.reshape(len(families), -1).mean(axis=1)
         figures = [*by_family, scores.mean(), np.percentile(scores, 10)]
         print_row(name, *(f"{figure:.3f}" for figure in figures), f"{seconds.mean():.1f} s")
+        scores_of[name] = scores
+    print(f"\nOf mixlab's 95 % intervals, {ours.coverage():.1%} hold the truth.")
+    if options.bofire:
+        leads = pd.Series(scores_of["mixlab"] - scores_of["BoFire"])
+        print(
+            f"mixlab leads by {leads.mean():.3f}, with a standard error of {leads.sem():.3f}. "
+            f"It is ahead in {(leads > 0).sum()} of {len(leads)} campaigns."
+        )
 
 
 if __name__ == "__main__":
