@@ -17,6 +17,7 @@ from mixlab.fitting.gaussian_process.kernel import (
 )
 from mixlab.fitting.gaussian_process.process import GaussianProcess
 
+HYPERPARAMETERS = "mixlab.fitting.gaussian_process.hyperparameters"
 F = ml.Formulation(ml.Region({"a": (10, 70), "b": (10, 70), "c": (5, 40)}, total=100))
 BAKED = F.replace(process={"oven": (150, 200), "lot": ["old", "new", "trial"]})
 
@@ -139,16 +140,50 @@ def test_the_likelihood_has_the_gradient_that_differences_give(baked):
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-4)
 
 
-def test_the_chain_draws_from_the_posterior_that_importance_sampling_gives(monkeypatch):
-    process = gp(F, simulated(F, cliff, 8, noise=1)).predictor
+def importance_sample(process, has_field):
+    """Hyperparameters from the prior, and the likelihood of each."""
     likelihood = likelihood_of(process)
-    prior = Prior(process.inputs.owners)
+    prior = Prior(process.inputs.owners, has_field)
     guesses = [prior.at(row) for row in np.random.default_rng(0).normal(size=(6000, prior.size))]
-    weights = np.exp([likelihood.log(guess) for guess in guesses])
+    return guesses, np.exp([likelihood.log(guess) for guess in guesses])
+
+
+def test_the_draws_follow_the_posterior_that_importance_sampling_gives(monkeypatch):
+    process = gp(F, simulated(F, cliff, 8, noise=1)).predictor
+    guesses, weights = importance_sample(process, has_field=True)
     expected = np.average(np.log([guess.variances for guess in guesses]), 0, weights)
-    monkeypatch.setattr("mixlab.fitting.gaussian_process.hyperparameters._EFFORT", [(9, 400, 20)])
-    drawn = np.log([draw.variances for draw in posterior_draws(likelihood, prior)])
+    monkeypatch.setattr(f"{HYPERPARAMETERS}._EFFORT", [(9, 400, 20)])
+    draws = posterior_draws(likelihood_of(process), process.inputs.owners)
+    drawn = np.log([draw.variances for draw in draws if draw.variances[FIELD]])
     np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.6)
+
+
+@pytest.mark.parametrize(("truth", "n"), [(bowl, 8), (bowl, 20), (cliff, 20)])
+def test_the_share_of_draws_with_a_field_is_its_probability(monkeypatch, truth, n):
+    monkeypatch.setattr(f"{HYPERPARAMETERS}._CHANCE_OF_A_FIELD", 0.5)
+    process = gp(F, simulated(F, truth, n, noise=0.3)).predictor
+    with_field = importance_sample(process, has_field=True)[1].mean()
+    without = importance_sample(process, has_field=False)[1].mean()
+    share = np.mean([draw.variances[FIELD] > 0 for draw in process.draws])
+    # Laplace's approximation may miss the odds by a factor of two or so.
+    assert share == pytest.approx(with_field / (with_field + without), abs=0.25)
+
+
+def test_lengths_come_only_from_draws_with_a_field(fit):
+    draw = fit.predictor.draws[0]
+    variances = draw.variances.copy()
+    variances[FIELD] = 0
+    without = draw._replace(variances=variances, lengths=9 * draw.lengths)
+    lengths = with_draws(fit, [draw, without]).relative_lengths()
+    np.testing.assert_allclose(lengths, fit.predictor.relative_lengths()[:1])
+
+
+def test_a_fit_without_a_field_shows_no_lengths(monkeypatch, fit):
+    monkeypatch.setattr(f"{HYPERPARAMETERS}._CHANCE_OF_A_FIELD", 0)
+    plain = gp(F, simulated(F, bowl, 20))
+    assert "nothing that the model misses" in str(plain)
+    assert "likely from" not in str(plain)
+    assert "likely from" in str(fit)
 
 
 def test_leaving_one_out_is_the_same_as_conditioning_on_the_others(fit):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from mixlab.common.errors import InputError, LimitError, listing
+from mixlab.common.errors import InputError, LimitError, Message, listing
 from mixlab.common.typing import Array
 from mixlab.fitting.analysis import Analysis
 from mixlab.fitting.gaussian_process.process import GaussianProcess
@@ -120,9 +120,11 @@ class GaussianProcessAnalysis(Analysis):
         chances = 2 * stdtr(self.predictor.df, -np.abs(self.predictor.residuals()))
         odd = chances < _LEVEL / len(chances)
         if odd.any():
-            yield (
+            yield Message(
                 f"Far from what the others predict: {run_names(runs.labels[odd])}. Check for a "
-                "slip, since the surface bends to follow it."
+                "slip, since the surface bends to follow it.",
+                cause="slip",
+                runs=tuple(runs.labels[odd]),
             )
         if not pure_error_df(runs.groups, runs.blocks):
             yield "No run is replicated, so noise is hard to tell from fine detail in the surface."
@@ -148,13 +150,19 @@ class GaussianProcessAnalysis(Analysis):
             "variation over the region."
         )
 
-    def _lengths(self) -> pd.DataFrame:
-        """Each input's length, as a multiple of its range."""
-        process = self.predictor
-        limits = np.quantile(process.relative_lengths(), [0.5, 0.1, 0.9], axis=0)
+    def _field_parts(self) -> list[Any]:
+        """Each input's length, as a multiple of its range, under a caption."""
+        lengths = self.predictor.relative_lengths()
+        if not len(lengths):
+            return ["The runs show nothing that the model misses, so the surface is the model's."]
+        caption = (
+            "What the model misses stays much the same over these lengths, in multiples of each "
+            "range. The shorter the length, the more the surface can bend:"
+        )
+        limits = np.quantile(lengths, [0.5, 0.1, 0.9], axis=0)
         columns = ["length", "likely from", "likely to"]
-        table = pd.DataFrame(limits.T, process.inputs.names, columns)
-        return table.map(lambda length: f"{length:.2f}")
+        table = pd.DataFrame(limits.T, self.predictor.inputs.names, columns)
+        return [caption, table.map(lambda length: f"{length:.2f}")]
 
     def summary_parts(self) -> list[Any]:
         runs = self.runs
@@ -169,11 +177,7 @@ class GaussianProcessAnalysis(Analysis):
             between = self.variance_components()["block"] ** 0.5
             figures.append(f"standard deviation of blocks {between:.4g}")
         figures.append(f"as flexible as {self.effective_terms:.1f} terms")
-        caption = (
-            "What the model misses stays much the same over these lengths, in multiples of each "
-            "range. The shorter the length, the more the surface can bend:"
-        )
-        return [title, ", ".join(figures), caption, self._lengths()]
+        return [title, ", ".join(figures), *self._field_parts()]
 
 
 def _require_suitable(runs: Measurements) -> None:
@@ -191,6 +195,7 @@ def _require_suitable(runs: Measurements) -> None:
             f"A Gaussian process needs results from at least {MIN_RUNS} different runs, and these "
             f"data have {different}.",
             "ml.space_filling plans a first round.",
+            argument="data",
             least=MIN_RUNS,
         )
     if np.ptp(runs.observed) <= _SAME_RESPONSE * np.abs(runs.observed).max():
@@ -198,4 +203,5 @@ def _require_suitable(runs: Measurements) -> None:
             f"Every run has the same value of {runs.response!r}, so a Gaussian process cannot "
             "tell how much it varies.",
             "Add runs elsewhere with ml.space_filling(f, n, existing=data).",
+            argument="data",
         )

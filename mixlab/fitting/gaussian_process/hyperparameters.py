@@ -2,9 +2,12 @@
 
 A few dozen runs cannot pin down a dozen hyperparameters. The most probable ones alone give
 intervals that are too narrow, so predictions are averaged over several draws.
+
+The formulation's model may also be the whole truth. A draw that says so has no field.
 """
 
 import numpy as np
+from scipy.special import expit, logit
 
 from mixlab.common.typing import Array
 from mixlab.fitting.gaussian_process.kernel import FIELD, Hyperparameters, Likelihood
@@ -14,8 +17,10 @@ from mixlab.fitting.gaussian_process.kernel import FIELD, Hyperparameters, Likel
 # `Hyperparameters.variances`: slopes, bowl, other terms, field, noise, block.
 _MEDIAN_VARIANCES = np.array([0.1, 0.1, 0.04, 0.2, 0.02, 0.02])
 _LOG_VARIANCE_SDS = np.array([2.0, 2.0, 2.5, 2.5, 2.0, 2.0])
+# Before the runs are seen. A polynomial is seldom exact, and to trust one early stops exploration.
+_CHANCE_OF_A_FIELD = 0.9
 # Distances grow as the root of the number of inputs, so lengths are in that unit.
-_MEDIAN_LENGTH = 1.0
+_MEDIAN_LENGTH = 0.65  # leaves room for several hills in the region
 _LOG_LENGTH_SD = 0.6  # of a factor that all lengths share
 _MEDIAN_UNEVENNESS = 0.35  # the standard deviation of the log lengths about that factor
 _LOG_UNEVENNESS_SD = 1.0  # so all inputs may matter alike, or only a few
@@ -40,11 +45,14 @@ class Prior:
     """Hyperparameters as a function of independent standard normal *scores*.
 
     The scores are those of the variances, of the common length, of the unevenness, of each input's
-    own length, and of the direction's entries.
+    own length, and of the direction's entries. Without a field, only the other variances matter.
     """
 
-    def __init__(self, owners: Array) -> None:
+    def __init__(self, owners: Array, has_field: bool = True) -> None:
         self._owners = owners
+        self._medians = _MEDIAN_VARIANCES.copy()
+        if not has_field:
+            self._medians[FIELD] = 0
         inputs = owners.max() + 1
         self._common = len(_MEDIAN_VARIANCES)
         self._uneven = self._common + 1
@@ -68,7 +76,7 @@ class Prior:
         return float(_MEDIAN_UNEVENNESS * np.exp(_LOG_UNEVENNESS_SD * scores[self._uneven]))
 
     def at(self, scores: Array) -> Hyperparameters:
-        variances = _MEDIAN_VARIANCES * np.exp(_LOG_VARIANCE_SDS * scores[: self._common])
+        variances = self._medians * np.exp(_LOG_VARIANCE_SDS * scores[: self._common])
         logs = _LOG_LENGTH_SD * scores[self._common] + self._unevenness(scores) * scores[self._own]
         lengths = _MEDIAN_LENGTH * self._unit * np.exp(logs.clip(-_LONGEST_LOG, _LONGEST_LOG))
         direction = _DIRECTION_SD / self._unit * scores[self._direction]
@@ -86,17 +94,23 @@ class Prior:
         return np.r_[variances, lengths, direction]
 
 
-def posterior_draws(likelihood: Likelihood, prior: Prior) -> list[Hyperparameters]:
-    """Draws by a Metropolis chain from the mode. Its seed is fixed, so a fit can be repeated."""
+def posterior_draws(likelihood: Likelihood, owners: Array) -> list[Hyperparameters]:
+    """Draws with a field and without, in proportion to how probable the runs make each.
+
+    Each kind comes from a Metropolis chain. The seed is fixed, so a fit can be repeated.
+    """
     n = len(likelihood.values)
     count, steps = next((count, steps) for most, count, steps in _EFFORT if n <= most)
     rng = np.random.default_rng(0)
+    prior = Prior(owners)
     even = rng.normal(0, _FIRST_SCORES, prior.size)
     # A surface that waves along one or two inputs looks like noise until their lengths are short.
     starts = [even, _uneven_start(likelihood, prior, even)]
-    modes = [_mode(likelihood, prior, start) for start in starts]
-    start = max(modes, key=lambda scores: _log_posterior(likelihood, prior, scores))
-    return [prior.at(scores) for scores in _chain(likelihood, prior, start, count, steps, rng)]
+    with_field = _Posterior(likelihood, prior, starts)
+    without = _Posterior(likelihood, Prior(owners, has_field=False), [np.zeros(prior.size)])
+    log_odds = logit(_CHANCE_OF_A_FIELD) + with_field.log_evidence - without.log_evidence
+    fields = round(count * expit(log_odds))
+    return with_field.draws(fields, steps, rng) + without.draws(count - fields, steps, rng)
 
 
 def _log_posterior(likelihood: Likelihood, prior: Prior, scores: Array) -> float:
@@ -133,39 +147,49 @@ def _mode(likelihood: Likelihood, prior: Prior, start: Array) -> Array:
     return np.asarray(found.x).round(_START_DECIMALS)
 
 
-def _chain(
-    likelihood: Likelihood,
-    prior: Prior,
-    scores: Array,
-    count: int,
-    steps: int,
-    rng: np.random.Generator,
-) -> list[Array]:
-    """Crank-Nicolson proposals, which keep the prior, so that the likelihood alone judges them.
+class _Posterior:
+    """That of the scores under one prior, around the best mode that the starts lead to."""
 
-    They are short in the directions on which the runs have much to say, and long in the others.
-    """
-    jacobian = prior.jacobian(scores)
-    information = jacobian.T @ likelihood.information(prior.at(scores)) @ jacobian
-    precisions, axes = np.linalg.eigh(np.eye(prior.size) + information)
-    log = likelihood.log(prior.at(scores))
-    step = _FIRST_STEP
-    draws = []
-    for stretch in range(_BURN_IN + count):
-        fresh = np.minimum(step / np.sqrt(precisions), 1)
-        renew = axes * fresh @ axes.T
-        keep = axes * np.sqrt(1 - fresh**2) @ axes.T
-        moves = rng.standard_normal((steps, prior.size)) @ renew
-        accepted = 0
-        for move, threshold in zip(moves, np.log(rng.random(steps)), strict=True):
-            proposal = keep @ scores + move
-            proposed_log = likelihood.log(prior.at(proposal))
-            if proposed_log - log > threshold:
-                scores = proposal
-                log = proposed_log
-                accepted += 1
-        if stretch < _BURN_IN:
-            step *= np.exp(_ADAPTATION * (accepted / steps - _ACCEPTED))
-        else:
-            draws.append(scores)
-    return draws
+    def __init__(self, likelihood: Likelihood, prior: Prior, starts: list[Array]) -> None:
+        self._likelihood = likelihood
+        self._prior = prior
+        modes = [_mode(likelihood, prior, start) for start in starts]
+        heights = [_log_posterior(likelihood, prior, mode) for mode in modes]
+        self._mode = modes[np.argmax(heights)]
+        jacobian = prior.jacobian(self._mode)
+        information = jacobian.T @ likelihood.information(prior.at(self._mode)) @ jacobian
+        self._precisions, self._axes = np.linalg.eigh(np.eye(prior.size) + information)
+        # How probable the runs are under this prior, by Laplace's approximation
+        self.log_evidence = float(max(heights) - np.log(self._precisions).sum() / 2)
+
+    def draws(self, count: int, steps: int, rng: np.random.Generator) -> list[Hyperparameters]:
+        """By Crank-Nicolson proposals, which keep the prior, so the likelihood alone judges them.
+
+        They are short in the directions on which the runs have much to say, and long in the others.
+        """
+        if not count:
+            return []
+        prior = self._prior
+        axes = self._axes
+        scores = self._mode
+        log = self._likelihood.log(prior.at(scores))
+        step = _FIRST_STEP
+        draws = []
+        for stretch in range(_BURN_IN + count):
+            fresh = np.minimum(step / np.sqrt(self._precisions), 1)
+            renew = axes * fresh @ axes.T
+            keep = axes * np.sqrt(1 - fresh**2) @ axes.T
+            moves = rng.standard_normal((steps, prior.size)) @ renew
+            accepted = 0
+            for move, threshold in zip(moves, np.log(rng.random(steps)), strict=True):
+                proposal = keep @ scores + move
+                proposed_log = self._likelihood.log(prior.at(proposal))
+                if proposed_log - log > threshold:
+                    scores = proposal
+                    log = proposed_log
+                    accepted += 1
+            if stretch < _BURN_IN:
+                step *= np.exp(_ADAPTATION * (accepted / steps - _ACCEPTED))
+            else:
+                draws.append(prior.at(scores))
+        return draws

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixlab.common.runtime import serial_blas
 from mixlab.common.typing import Array
-from mixlab.fitting.gaussian_process.hyperparameters import Prior, posterior_draws
+from mixlab.fitting.gaussian_process.hyperparameters import posterior_draws
 from mixlab.fitting.gaussian_process.inputs import Inputs
 from mixlab.fitting.gaussian_process.kernel import (
     BLOCK,
@@ -28,6 +28,7 @@ from mixlab.problem.formulation import Formulation
 
 _CHUNK_CELLS = 60_000  # covariances that are held at once, which fit in a processor's cache
 _LEAST_CHUNK = 64  # runs; with fewer, products of matrices lose their speed
+_PREPARED_AT_ONCE = 2000  # runs; their features take little memory, and each call has an overhead
 _DECIMALS = 9  # of the standardised responses, which are then the same in any unit
 
 
@@ -73,7 +74,7 @@ class GaussianProcess(Predictor):
             self.weights,
             runs.blocks,
         )
-        self.draws = list(draws) or posterior_draws(likelihood, Prior(self.inputs.owners))
+        self.draws = list(draws) or posterior_draws(likelihood, self.inputs.owners)
         variances = np.array([draw.variances for draw in self.draws])
         self.noise_variances = usual_weight * (variances[:, NOISE] + LEAST_NOISE)  # at weight 1
         self.run_variances = variances[:, NOISE, None] / self.weights + LEAST_NOISE
@@ -94,16 +95,27 @@ class GaussianProcess(Predictor):
 
     def _points(self, x: Array) -> _Points:
         runs, weights = self.inputs.filled(x)
-        coordinates = self.inputs.coordinates(runs)
-        positions = coordinates.reshape(-1, coordinates.shape[-1]) @ self._metrics
-        shape = (len(self.draws), *runs.shape[:2], self._metrics.shape[-1])
-        return _Points(positions.reshape(shape), weights, self.inputs.features(x))
+        positions = self._positions(self.inputs.coordinates(runs))
+        return _Points(positions, weights, self.inputs.features(x))
 
-    def _in_chunks(self, x: Array) -> Iterator[Array]:
-        """(..., q + m) runs, some rows at a time."""
-        flat = x.reshape(-1, x.shape[-1])
+    def _positions(self, coordinates: Array) -> Array:
+        """(k, n, r, d), for (n, r, d − 1) coordinates."""
+        positions = coordinates.reshape(-1, coordinates.shape[-1]) @ self._metrics
+        return positions.reshape(len(self.draws), *coordinates.shape[:2], self._metrics.shape[-1])
+
+    def _in_chunks(self, rows: Array) -> list[Array]:
         size = max(_CHUNK_CELLS // self.alphas.size, _LEAST_CHUNK)
-        return iter(np.array_split(flat, len(flat) // size + 1))
+        return np.array_split(rows, len(rows) // size + 1)
+
+    def _points_in_chunks(self, x: Array) -> Iterator[_Points]:
+        """Those of (..., q + m) runs, some rows at a time."""
+        flat = x.reshape(-1, x.shape[-1])
+        for part in np.array_split(flat, len(flat) // _PREPARED_AT_ONCE + 1):
+            runs, weights = self.inputs.filled(part)
+            coordinates = self._in_chunks(self.inputs.coordinates(runs))
+            features = self._in_chunks(self.inputs.features(part))
+            for chunk, its_features in zip(coordinates, features, strict=True):
+                yield _Points(self._positions(chunk), weights, its_features)
 
     def _prior_covariance(self, first: _Points, second: _Points) -> Array:
         """(k, n, n') between the true responses at two sets of runs."""
@@ -127,7 +139,7 @@ class GaussianProcess(Predictor):
 
     def location(self, x: Array) -> Array:
         parts = []
-        for points in map(self._points, self._in_chunks(x)):
+        for points in self._points_in_chunks(x):
             fields = _correlation(points, self._made) @ self._field_weights[..., None]
             parts.append(points.features @ self._coefficients + fields.sum(axis=(0, 2)))
         standardised = self._constant + np.concatenate(parts)
@@ -135,7 +147,7 @@ class GaussianProcess(Predictor):
 
     def location_gradient(self, x: Array) -> Array:
         parts = []
-        for chunk in self._in_chunks(x):
+        for chunk in self._in_chunks(x.reshape(-1, x.shape[-1])):
             runs, weights = self.inputs.filled(chunk)
             gradients = [self._gradient(each) for each in runs.swapaxes(0, 1)]
             parts.append(np.tensordot(weights, gradients, 1) * ~np.isnan(chunk))
@@ -151,7 +163,7 @@ class GaussianProcess(Predictor):
 
     def spread(self, x: Array, new_runs: int = 0) -> Spread:
         parts = []
-        for points in map(self._points, self._in_chunks(x)):
+        for points in self._points_in_chunks(x):
             explained, offsets = self._explained(points)
             within = self._prior_variance(points) - np.einsum("kij,kij->ki", explained, explained)
             parts.append((np.maximum(within, 0) + offsets**2).mean(axis=0))
@@ -164,7 +176,7 @@ class GaussianProcess(Predictor):
         second = self._points(others)
         second_explained, second_offsets = self._explained(second)
         parts = []
-        for first in map(self._points, self._in_chunks(x)):
+        for first in self._points_in_chunks(x):
             explained, offsets = self._explained(first)
             within = self._prior_covariance(first, second)
             within -= explained @ second_explained.swapaxes(1, 2)
@@ -189,8 +201,9 @@ class GaussianProcess(Predictor):
         return float(rest @ rest / (surface @ surface))
 
     def relative_lengths(self) -> Array:
-        """For each draw and input, the move that is a distance of 1, over the input's range."""
-        per_coordinate = (self._metrics**2).sum(axis=2)
+        """For each draw with a field and each input, the move of distance 1, over its range."""
+        has_field = self._field_variances.ravel() > 0
+        per_coordinate = (self._metrics[has_field] ** 2).sum(axis=2)
         return 1 / np.sqrt(per_coordinate @ self.inputs.squared_ranges)
 
 
