@@ -1,10 +1,32 @@
-"""Tell the user how far a search has come: on a bar, or through their own function."""
+"""Tell the user how far a search has come, and let a page without a keyboard interrupt it."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from threading import Event
 
 Report = Callable[[float, str], object]
+
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+@contextmanager
+def stoppable(stop: Event) -> Iterator[None]:
+    """Let another thread interrupt the block, at its next `checkpoint`, by setting `stop`."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+def checkpoint() -> None:
+    """A place where long work may safely end. As with Ctrl+C, each request interrupts once."""
+    stop = _stop.get()
+    if stop is not None and stop.is_set():
+        stop.clear()
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -16,7 +38,7 @@ def reporter(progress: bool | Report) -> Iterator[Report]:
     if not isinstance(progress, bool):
         raise ValueError(f"progress must be True, False or a function, not {progress!r}.")
     if not progress:
-        yield lambda fraction, stage: None
+        yield lambda fraction, stage: checkpoint()
         return
     from tqdm.auto import tqdm
 

@@ -117,14 +117,20 @@ class Runs(Immutable, Plan):
     def spare_df(self) -> SpareDf:
         """The degrees of freedom that the model and the blocks leave; `fit` tests within blocks."""
         groups = first_copies(self.coded, self.formulation.domain.spans)
-        fitted = len(self.formulation.model.terms)
+        fitted = len(self.formulation.model.terms) + self.spare_blocks()
         blocks = np.array(self.blocking.numbers) if self.blocking else None
-        if blocks is not None:
-            features = self.as_problem()[0].basis.full.features(self.coded)
-            indicators = np.eye(blocks.max())[blocks - 1]
-            fitted = int(np.linalg.matrix_rank(np.c_[features, indicators], rtol=_DEPENDENT))
         pure_error = pure_error_df(groups, blocks)
         return SpareDf(max(len(self) - fitted - pure_error, 0), pure_error)
+
+    def spare_blocks(self) -> int:
+        """The degrees of freedom between blocks that the model's terms leave."""
+        if self.blocking is None:
+            return 0
+        blocks = np.array(self.blocking.numbers)
+        features = self.as_problem()[0].basis.full.features(self.coded)
+        indicators = np.eye(blocks.max())[blocks - 1]
+        rank = np.linalg.matrix_rank(np.c_[features, indicators], rtol=_DEPENDENT)
+        return int(rank) - len(self.formulation.model.terms)
 
     def to_frame(self) -> pd.DataFrame:
         """The runs as a table.

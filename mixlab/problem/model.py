@@ -11,6 +11,7 @@ from mixlab.common.checks import Immutable, listed
 from mixlab.common.columns import as_floats, named_columns
 from mixlab.common.display import html_card
 from mixlab.common.errors import InputError, LimitError, listing, warn
+from mixlab.common.progress import checkpoint
 from mixlab.common.typing import Array
 from mixlab.geometry.choices.rules import Count
 from mixlab.geometry.region import Region
@@ -274,6 +275,7 @@ class Model(Immutable):
 
     def _rows(self, x: Array) -> Array:
         """The coordinates of runs of any shape, as rows that compiled code can take."""
+        checkpoint()  # every search for a recipe or a round passes here, many times a second
         width = self._q + len(self.process)
         if x.shape[-1:] != (width,):
             settings = f" and {len(self.process)} coded settings" if self.process else ""
