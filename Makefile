@@ -13,8 +13,8 @@ demo: .venv/has-mixlab
 lab: .venv/has-lab
 	"$(BIN)/jupyter" lab --notebook-dir=notebooks --LabApp.default_url=/lab/tree/index.ipynb
 
-app: .venv/has-lab
-	"$(BIN)/voila" notebooks/app.ipynb --Voila.ip=127.0.0.1
+app: .venv/has-mixlab
+	"$(BIN)/mixlab" app $(STUDY)
 
 docs: .venv/has-docs
 	"$(BIN)/python" docs/build_site.py

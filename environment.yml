@@ -3,10 +3,13 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - anywidget>=0.9.18
+  - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - lazy-loader>=0.4
   - lxml>=5
+  - markupsafe>=2.1
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0

@@ -21,11 +21,12 @@ from .io.formulation.sheet import read_formulation as read_formulation
 from .io.formulation.sheet import write_template as write_template
 from .io.runs.sheets import read_runs as read_runs
 from .io.runs.sheets import write_run_sheet as write_run_sheet
-from .io.saved_files import load as load
-from .io.saved_files import save as save
 from .problem.formulation import Formulation as Formulation
 from .problem.tolerance import Accuracy as Accuracy
 from .problem.tolerance import Tolerance as Tolerance
+from .project.files import load as load
+from .project.files import save as save
+from .project.project import Project as Project
 from .recipes.allowed_tolerances import allowed_tolerances as allowed_tolerances
 from .recipes.best_blend import best_blend as best_blend
 from .recipes.capability import capability as capability

@@ -1,20 +1,49 @@
-"""The command line: python -m mixlab course FOLDER"""
+"""The command line: `mixlab app [FILE]` and `mixlab course FOLDER`."""
 
 import argparse
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from mixlab.app import USUAL_FILE, USUAL_PORT, serve, study_file
 from mixlab.course import Copy, copy_course
+
+_LAST_PORT = 65535
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m mixlab")
+    parser = argparse.ArgumentParser(prog="mixlab")
+    commands = parser.add_subparsers(required=True, dest="command")
+    about = "Open the workbench in your browser, and keep the study saved in a file."
+    app = commands.add_parser("app", help=about, description=about)
+    kinds = (
+        f"a study, new or saved (default: {USUAL_FILE}); or a saved design or a formulation sheet"
+    )
+    app.add_argument("file", metavar="FILE", nargs="?", default=USUAL_FILE, help=kinds)
+    app.add_argument("--port", type=int, default=USUAL_PORT, help=f"default: {USUAL_PORT}")
+    app.add_argument("--no-browser", action="store_true", help="only print the address")
     about = "Copy the course's notebooks into a folder. No file that is already there is changed."
-    commands = parser.add_subparsers(required=True)
     course = commands.add_parser("course", help=about, description=about)
     course.add_argument("folder", metavar="FOLDER", help="it is made if it does not exist")
-    name = parser.parse_args(arguments).folder
+    given = parser.parse_args(arguments)
+    if given.command == "course":
+        _copy(course, given.folder)
+        return
+    if not 0 < given.port <= _LAST_PORT:
+        app.error(f"The port must be from 1 to {_LAST_PORT}.")
+    _open_app(given.file, given.port, open_browser=not given.no_browser)
+
+
+def _open_app(name: str, port: int, *, open_browser: bool) -> None:
+    try:
+        study = study_file(Path(name).expanduser())
+    except (OSError, RuntimeError, ValueError) as error:
+        sys.exit(f"Could not open the study. {error}")
+    print(f"The study is kept in {study.resolve()}. Press Ctrl+C to stop.", flush=True)
+    serve(study, port, open_browser=open_browser)
+
+
+def _copy(course: argparse.ArgumentParser, name: str) -> None:
     if not name.strip():
         course.error("FOLDER is empty. Name a folder, or give . for the current one.")
     try:

@@ -1,8 +1,10 @@
-"""Save formulations, designs and fronts as JSON, and load them as they were."""
+"""Formulations, designs and fronts as JSON, from which they come back as they were."""
 
 import json
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -10,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import finite_number
-from mixlab.common.errors import LimitError, collected_warnings, warn
+from mixlab.common.errors import InputError, LimitError, collected_warnings, message_of, warn
 from mixlab.design.design import Design, Quality
 from mixlab.design.front import Front
 from mixlab.geometry.region import Region
 from mixlab.geometry.text.parsing import in_first_syntax
-from mixlab.io.disk import FilePath, Source, as_path, check_size, read_bytes, write_atomically
+from mixlab.io.disk import FilePath, as_path, check_size, write_atomically
 from mixlab.io.format_versions import FORMAT_VERSION, version_for
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Accuracy, Tolerance
@@ -27,32 +29,8 @@ T = TypeVar("T")
 _LIST_OF_NUMBERS = re.compile(r"\[\n[-+\d.e,\snul]*\]")
 
 
-def save(item: Saved, path: FilePath) -> None:
-    """Write a Formulation, Design or Front as JSON, whole: points, seed, settings and scores.
-
-    Parameters
-    ----------
-    item : Formulation, Design or Front
-        What to keep. A design or a front takes its formulation along.
-    path : str or path
-        The file to write. An earlier save under that name is replaced in one step. Any other file
-        is left alone, unless its name ends in .json.
-
-    Notes
-    -----
-    The file has format version 2, which the last release opens too, unless it holds something that
-    only version 3 can: properties, or the newer kinds of tolerance, term or wording.
-
-    Examples
-    --------
-    >>> import json, pathlib, tempfile, mixlab as ml
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "glass.json")
-    ...     ml.save(ml.cases.glass(), path)
-    ...     json.loads(path.read_bytes())["kind"]
-    'formulation'
-    """
-    content = to_json(item).encode()
+def write_saved(content: bytes, path: FilePath) -> None:
+    """Replace an earlier save in one step, and leave any other file alone."""
     target = as_path(path)
     if target.suffix.lower() in (".csv", ".xlsx", ".xls"):
         raise ValueError(
@@ -67,39 +45,29 @@ def save(item: Saved, path: FilePath) -> None:
     write_atomically(target, content, overwrite=True)
 
 
-def load(path: Source) -> Any:
-    """Open a file that `save` wrote. Everything in it is checked again, and none of it is run.
-
-    Parameters
-    ----------
-    path : str, path or open file
-        The JSON file, from this release or an earlier one.
-
-    Returns
-    -------
-    Formulation, Design or Front
-        An object equal to the one saved, with the same points bit for bit.
-
-    Examples
-    --------
-    >>> import tempfile, mixlab as ml
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     ml.save(ml.cases.glass(), f"{folder}/glass.json")
-    ...     ml.load(f"{folder}/glass.json") == ml.cases.glass()
-    True
-    """
-    name, content = read_bytes(path)
-    record = _parse(name, content)
+@contextmanager
+def rebuilding(name: str) -> Iterator[None]:
+    """Blame the file for whatever cannot be made again from its record."""
     try:
         with collected_warnings():  # they were given when it was made
-            item = _rebuild(record)
+            yield
     except LimitError:
         raise
     except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"{name} is damaged or was edited: {error}") from None
-    region = (item if isinstance(item, Formulation) else item.formulation).region
-    for saved, text in zip(record["formulation"]["constraints"], region.constraints, strict=False):
-        if record["version"] == 1 and saved.strip() != text.strip():
+        raise InputError(message_of(error).after(f"{name} is damaged or was edited: ")) from None
+
+
+def from_record(name: str, record: Record) -> Saved:
+    """The formulation, design or front in the parsed file of that name."""
+    with rebuilding(name):
+        version = record["version"]
+        f = _rebuild_formulation(_field(record, "formulation", dict), version)
+        kind = _field(record, "kind", str)
+        item = f if kind == "formulation" else rebuild_result(f, record, version)
+    for saved, text in zip(
+        record["formulation"]["constraints"], f.region.constraints, strict=False
+    ):
+        if version == 1 and saved.strip() != text.strip():
             warn(
                 f"{name} was saved by a release that read the constraint {saved!r} as {text!r}. "
                 "It keeps that meaning. If you meant another, state the formulation again."
@@ -108,29 +76,27 @@ def load(path: Source) -> Any:
 
 
 def to_json(item: Saved) -> str:
-    """The text of the saved file, with a run on each line."""
-    if isinstance(item, Formulation):
-        kind = "formulation"
-        f = item
-        rest = {}
-    elif isinstance(item, Design):
-        kind = "design"
-        f = item.formulation
-        rest = _design_record(item)
-    elif isinstance(item, Front):
-        kind = "front"
-        f = item.formulation
-        rest = _front_record(item)
-    else:
-        raise ValueError(
-            f"save takes a Formulation, Design or Front and then a path, not a "
-            f"{type(item).__name__}. Wrap your own runs in Design(f, runs)."
-        )
+    """The text of the saved file."""
+    f = item if isinstance(item, Formulation) else item.formulation
+    rest = {"kind": "formulation"} if isinstance(item, Formulation) else result_record(item)
     version = version_for(f)
-    record = {"format": "mixlab", "version": version, "kind": kind}
-    record |= {"formulation": _formulation_record(f, version), **rest}
+    return as_json(
+        version, rest.pop("kind"), {"formulation": _formulation_record(f, version), **rest}
+    )
+
+
+def as_json(version: int, kind: str, content: Record) -> str:
+    """A file of that kind, with a run on each line."""
+    record = {"format": "mixlab", "version": version, "kind": kind, **content}
     text = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False)
     return _LIST_OF_NUMBERS.sub(lambda m: f"[{' '.join(m[0][1:-1].split())}]", text) + "\n"
+
+
+def result_record(result: Design | Front) -> Record:
+    """A design or a front without its formulation."""
+    if isinstance(result, Design):
+        return {"kind": "design", **_design_record(result)}
+    return {"kind": "front", **_front_record(result)}
 
 
 def _formulation_record(f: Formulation, version: int) -> Record:
@@ -220,9 +186,12 @@ def _table_record(table: pd.DataFrame) -> Record:
     return {"columns": list(table.columns), "rows": rows}
 
 
-def _parse(name: str, content: bytes) -> Record:
-    foreign = (
-        f"{name} was not written by ml.save. Spreadsheets open with read_formulation or read_runs."
+def parse(name: str, content: bytes) -> Record:
+    """The record in a saved file, if its format and its version are known."""
+    foreign = InputError(
+        f"{name} was not written by mixlab.",
+        "Spreadsheets open with read_formulation or read_runs.",
+        argument="path",
     )
     try:
         record = json.loads(content)  # which knows UTF-8, -16 and -32
@@ -230,10 +199,10 @@ def _parse(name: str, content: bytes) -> Record:
         if not content.strip():
             raise ValueError(f"{name} is empty.") from None
         if b"mixlab" not in content[:200]:
-            raise ValueError(foreign) from None
+            raise foreign from None
         raise ValueError(f"{name} is damaged or cut short: {error}. Restore a copy.") from None
     if not isinstance(record, dict) or record.get("format") != "mixlab":
-        raise ValueError(foreign)
+        raise foreign
     version = record.get("version")
     if type(version) is not int or version < 1:
         raise ValueError(f"{name} is damaged or was edited: its format version is {version!r}.")
@@ -258,16 +227,15 @@ def _number(record: Any, name: str) -> float:
     return finite_number(_field(record, name, object), repr(name))
 
 
-def _rebuild(record: Record) -> Saved:
+def rebuild_result(f: Formulation, record: Record, version: int) -> Design | Front:
+    """What `result_record` recorded, checked again."""
     kind = _field(record, "kind", str)
-    version = record["version"]
-    f = _rebuild_formulation(_field(record, "formulation", dict), version)
-    if kind == "formulation":
-        return f
     if kind == "design":
         return _rebuild_design(f, record, version)
     if kind != "front":
-        raise ValueError(f"its kind is {kind!r}, not 'formulation', 'design' or 'front'.")
+        raise ValueError(
+            f"its kind is {kind!r}, not 'formulation', 'design', 'front' or 'project'."
+        )
     return Front(
         [_rebuild_design(f, part, version) for part in _field(record, "designs", list)],
         _rebuild_table(_field(record, "scores", dict)),

@@ -1,2 +1,3 @@
-from .bench.assembly import workbench as workbench
+from .bench.workbench import workbench as workbench
 from .explorer import explore as explore
+from .profile_box import profiler as profiler

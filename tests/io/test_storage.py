@@ -139,9 +139,9 @@ TEXT = (DATA / "design_v1.json").read_text("utf-8")
     [
         (TEXT[:400], "cut short"),
         ("", "is empty"),
-        ("a,b\n1,2", "not written by ml.save"),
-        ("[" * 100_000, "not written by ml.save"),
-        ('{"version": 1}', "not written by ml.save"),
+        ("a,b\n1,2", "not written by mixlab"),
+        ("[" * 100_000, "not written by mixlab"),
+        ('{"version": 1}', "not written by mixlab"),
         (TEXT.replace('"version": 1', '"version": 4'), "version 4, from a newer mixlab"),
         (TEXT.replace('"roles"', '"role"'), "'roles' is missing"),
         (TEXT.replace("[60.0, 30.0,", "[66.0, 30.0,"), "row 2 sums to 106"),
@@ -182,7 +182,7 @@ def test_save_leaves_other_files_alone(tmp_path, name):
 
 
 def test_save_says_what_it_takes(tmp_path):
-    with pytest.raises(ValueError, match="Formulation, Design or Front and then a path"):
+    with pytest.raises(ValueError, match="Design, Front or Project and then a path"):
         ml.save(tmp_path / "a.json", DESIGN)
 
 

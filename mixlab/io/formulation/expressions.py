@@ -70,23 +70,48 @@ def spell_out(text: str, names: Sequence[str]) -> tuple[str, list[str], str]:
     >>> spell_out("Fly ash + 0,5 slag", ["fly ash", "slag"])
     ('`fly ash` + 0.5 slag', ['fly ash', 'slag'], '  + 0.5  ')
     """
-    by_case = {name.casefold(): name for name in names}
-    # A name that is a number stands for itself only in backticks or in a plain sum.
-    plain_sum = all(piece.strip() in names for piece in text.split("+"))
-    bare = [name for name in names if plain_sum or not _NUMBER.fullmatch(name)]
-    choices = "|".join(map(re.escape, sorted(bare, key=len, reverse=True))) or "(?!)"
-    pattern = rf"(`[^`]+`|(?<![^\W\d]){_NO_EXPONENT}(?i:{choices})(?!\w))"
-    pieces = re.split(pattern, text)
+    pieces = _split_at_names(text, names)
     found = []
     for position in range(1, len(pieces), 2):
-        word = pieces[position].strip("`")
-        found.append(word if word in names else by_case.get(word.casefold(), word))
+        found.append(_name_meant(pieces[position], names))
         pieces[position] = quote(found[-1])
     for position in range(0, len(pieces), 2):
         between = pieces[position].replace("–", "-")
         between = _SPELT_PERCENT.sub("%", between)
         pieces[position] = re.sub(r"(?<=\b0),(?=\d)|(?<=\d),(?!\d{3}\b)(?=\d)", ".", between)
     return "".join(pieces), found, " ".join(pieces[::2])
+
+
+def _split_at_names(text: str, names: Sequence[str]) -> list[str]:
+    """The text in pieces, of which every second is a name."""
+    # A name that is a number stands for itself only in backticks or in a plain sum.
+    plain_sum = all(piece.strip() in names for piece in text.split("+"))
+    bare = [name for name in names if plain_sum or not _NUMBER.fullmatch(name)]
+    choices = "|".join(map(re.escape, sorted(bare, key=len, reverse=True))) or "(?!)"
+    return re.split(rf"(`[^`]+`|(?<![^\W\d]){_NO_EXPONENT}(?i:{choices})(?!\w))", text)
+
+
+def _name_meant(piece: str, names: Sequence[str]) -> str:
+    word = piece.strip("`")
+    by_case = {name.casefold(): name for name in names}
+    return word if word in names else by_case.get(word.casefold(), word)
+
+
+def with_new_name(text: str, names: Sequence[str], old: str, new: str) -> str:
+    """A constraint, a rule or an expression in which one of the names has changed.
+
+    >>> with_new_name("2 Ash + fly ash <= 0,5", ["ash", "fly ash"], "ash", "wood ash")
+    '2 `wood ash` + fly ash <= 0,5'
+    """
+    count = COUNT.match(text)
+    start = count.start("members") if count else 0
+    pieces = _split_at_names(text[start:], names)
+    for position in range(1, len(pieces), 2):
+        if _name_meant(pieces[position], names) == old:
+            # Without a space, 2 and e1 would become the number 2e1.
+            gap = " " if pieces[position - 1][-1:].isdigit() else ""
+            pieces[position] = gap + quote(new)
+    return text[:start] + "".join(pieces)
 
 
 def spell_rule(text: str, names: Sequence[str]) -> str:

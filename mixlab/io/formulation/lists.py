@@ -78,6 +78,15 @@ def doubt_about_levels(text: str) -> str | None:
     return None
 
 
+def write_number(number: float) -> str:
+    """The shortest text that reads as exactly this number.
+
+    >>> write_number(300.0), write_number(1 / 3)
+    ('300', '0.3333333333333333')
+    """
+    return repr(float(number)).removesuffix(".0")
+
+
 def write_levels(levels: Sequence[Any]) -> str:
     """The text that `read_levels` reads as these levels.
 
@@ -85,7 +94,7 @@ def write_levels(levels: Sequence[Any]) -> str:
     ('300; 0.5', 'north; `7`')
     """
     if not isinstance(levels[0], str):
-        return "; ".join(f"{level:.15g}" for level in levels)
+        return "; ".join(map(write_number, levels))
     return "; ".join(
         f"`{level}`" if re.search(r"[;|]|^\s|\s$", level) or is_number(Cell(1, 1, level)) else level
         for level in levels

@@ -1,9 +1,16 @@
 """Read a formulation from a spreadsheet, and write one to start from."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from mixlab.common.errors import InputError, LimitError, collected_warnings, warn
+from mixlab.common.errors import (
+    InputError,
+    LimitError,
+    collected_warnings,
+    joined,
+    message_of,
+    warn,
+)
 from mixlab.geometry.properties.table import read_table as checked_properties
 from mixlab.geometry.region import Region
 from mixlab.io.disk import FilePath, Source, as_path, read_bytes, write_atomically
@@ -26,6 +33,7 @@ from mixlab.io.tables.cells import Cell
 from mixlab.io.tables.table import Table, encode, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
+from mixlab.problem.tolerance import Tolerance
 
 TEMPLATE = Sheet(
     "Formulation",
@@ -61,6 +69,28 @@ TEMPLATE = Sheet(
         "# and a space. A warning names every other cell that is not used.",
     ),
 )
+
+
+class Limits(NamedTuple):
+    """The arguments of a Region."""
+
+    bounds: dict[str, tuple[float, float]]
+    constraints: list[str]
+    total: float
+    properties: dict[str, dict[str, float]] | None
+
+
+class Statement(NamedTuple):
+    """What a sheet says. `blocks` are keyword arguments of a search."""
+
+    limits: Limits
+    region: Region | None  # None if the limits were not checked
+    tolerance: Tolerance | None
+    steps: Mapping[str, float]
+    process: Mapping[str, Any]
+    process_model: str
+    model_in: Sequence[str] | None
+    blocks: dict[str, Any]
 
 
 def write_template(path: FilePath, *, overwrite: bool = False) -> None:
@@ -170,11 +200,19 @@ def read_formulation(
     """
     workbook = Workbook(*read_bytes(path), decimal)
     table = read_table(workbook.opened(), LAYOUT, sheet, encoding, decimal)
-    f, blocks = formulation_and_blocks(
-        table, model, repair, total, relative, process_model, workbook
+    stated = read_statement(table, workbook, repair, total, relative)
+    assert stated.region is not None
+    f = Formulation(
+        stated.region,
+        model,
+        stated.tolerance,
+        stated.steps or None,
+        process=stated.process or None,
+        process_model=stated.process_model if process_model is None else process_model,
+        model_in=stated.model_in,
     )
-    if blocks:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in blocks.items())
+    if stated.blocks:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in stated.blocks.items())
         warn(
             f"{table.name} also describes blocks, which belong to a design and not to its "
             f"formulation. Pass {arguments.replace('=inf', '=math.inf')} to optimal_design or "
@@ -183,16 +221,16 @@ def read_formulation(
     return f
 
 
-def formulation_and_blocks(
+def read_statement(
     table: Table,
-    model: str | Sequence[str],
+    workbook: Workbook,
     repair: str,
     total: float | None = None,
     relative: bool | None = None,
-    process_model: str | None = None,
-    workbook: Workbook | None = None,
-) -> tuple[Formulation, dict[str, Any]]:
-    """The sheet's formulation, and what it says of blocks as keyword arguments of a search."""
+    *,
+    check_limits: bool = True,
+) -> Statement:
+    """All that the sheet says. Unless they are checked, its limits may contradict each other."""
     whole = Ledger.of(table)
     columns = find_columns(whole)
     use_comments(whole, columns)
@@ -204,9 +242,10 @@ def formulation_and_blocks(
     options = read_options(ledger, process)
     entries = sort_rows(ledger, columns, properties, cells.has_values)
     if len(entries.components) < 2:
-        raise ValueError(f"{table.name} has fewer than two components. {LAYOUT.advice}")
+        raise InputError(joined([f"{table.name} has fewer than two components.", LAYOUT.advice]))
     scale = find_scale(ledger, columns, entries, total)
-    region = _region(ledger, entries, scale, cells)
+    limits = _limits(ledger, entries, scale, cells, check_limits)
+    region = _region(ledger, entries, limits, cells) if check_limits else None
     tolerance = read_tolerance(
         whole,
         columns,
@@ -221,25 +260,20 @@ def formulation_and_blocks(
     for entry, _ in process.entries:
         if "step" in entry.numbers:
             steps[entry.text] = entry.numbers["step"].value
-    stated = options.pop("process_model", "kcv")
+    process_model = options.pop("process_model", "kcv")
     # A cell that was passed over may be the reason why the formulation is refused.
     ledger.warn_of_the_rest()
     if cells.is_apart:
         cells.table.warn_of_the_rest()
-    f = Formulation(
-        region,
-        model,
-        tolerance,
-        steps or None,
-        process=process.variables or None,
-        process_model=stated if process_model is None else process_model,
-        model_in=model_in,
+    return Statement(
+        limits, region, tolerance, steps, process.variables, process_model, model_in, options
     )
-    return f, options
 
 
-def _region(table: Ledger, entries: Entries, scale: Scale, cells: PropertyCells) -> Region:
-    bounds = {entry.text: _bounds(table, entry, scale) for entry in entries.components}
+def _limits(
+    table: Ledger, entries: Entries, scale: Scale, cells: PropertyCells, check: bool
+) -> Limits:
+    bounds = {entry.text: _bounds(table, entry, scale, check) for entry in entries.components}
     values = read_properties(cells, table, entries)
     try:
         properties = checked_properties(values, list(bounds), scale.total)
@@ -247,16 +281,21 @@ def _region(table: Ledger, entries: Entries, scale: Scale, cells: PropertyCells)
         raise type(error)(cells.located(error.message)) from None
     subjects = Subjects(bounds, properties, cells.in_percent)
     constraints = [read_constraint(table, entry, scale, subjects) for entry in entries.constraints]
+    return Limits(bounds, constraints, scale.total, values)
+
+
+def _region(table: Ledger, entries: Entries, limits: Limits, cells: PropertyCells) -> Region:
+    bounds, constraints, total, properties = limits
     try:
         with collected_warnings() as messages:
-            region = Region(bounds, constraints, scale.total, properties=values)
+            region = Region(bounds, constraints, total, properties=properties)
     except ValueError as error:
-        kind = LimitError if isinstance(error, LimitError) else ValueError
+        kind = LimitError if isinstance(error, LimitError) else InputError
         place = table.name
         for entry, text in zip(entries.constraints, constraints, strict=True):
             if text in str(error):
                 place += f", cell {entry.cell.address}"
-        raise kind(" ".join([f"{place}: {error}", *table.doubts])) from None
+        raise kind(joined([message_of(error).after(f"{place}: "), *table.doubts])) from None
     for message in messages:
         warn(cells.located(message))
     return region
@@ -269,12 +308,14 @@ def _amount(table: Ledger, entry: Entry, role: str, scale: Scale, default: float
     return scale.amount(number, role) if number else default
 
 
-def _bounds(table: Ledger, entry: Entry, scale: Scale) -> tuple[float, float]:
+def _bounds(table: Ledger, entry: Entry, scale: Scale, check: bool) -> tuple[float, float]:
     refuse_ratios(table, entry)
     for number in entry.limits:
         doubt_plain_amount(table, number, scale)
     lower = _amount(table, entry, "lower", scale)
     upper = _amount(table, entry, "upper", scale, default=scale.total)
+    if not check:
+        return lower, upper
     if lower > upper:
         raise table.error(
             entry.limits[0].cell,

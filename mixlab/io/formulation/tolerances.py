@@ -1,7 +1,9 @@
 """The column of tolerances as a `Tolerance`, with each number in its proper unit."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+from mixlab.common.errors import message_of
 from mixlab.io.formulation.layout import Columns
 from mixlab.io.formulation.ledger import Ledger
 from mixlab.io.formulation.process_rows import ProcessRows
@@ -70,11 +72,39 @@ def read_tolerance(
         if stated.carries and entry not in components:
             raise table.error(stated.cell, "only a component can carry another.")
         accuracies[entry.text] = _accuracy(table, stated, own_notation)
-        carries[entry.text] = _carries(table, entry, stated)
-    has_absolute = any(accuracy.absolute for accuracy in accuracies.values())
-    has_relative = any(accuracy.relative for accuracy in accuracies.values())
-    is_relative = not has_absolute and bool(has_relative or rows[0][1].relative)
+        carries[entry.text] = _carries(table, entry.text, stated)
+    is_relative = _is_relative(accuracies.values(), bool(rows[0][1].relative))
     return Tolerance(accuracies, is_relative, repair, carries=carries, dose_zeros=dose_zeros)
+
+
+def tolerance_in_cells(
+    table: Ledger,
+    cells: Mapping[str, Cell],
+    components: Sequence[str],
+    total: float,
+    *,
+    repair: str,
+    dose_zeros: bool,
+) -> Tolerance:
+    """Tolerances under no heading: a number is an amount, and a percentage a share of the dose."""
+    accuracies = {}
+    carries = {}
+    for name, cell in cells.items():
+        stated = read_stated_error(table, cell, components)
+        if stated.carries and name not in components:
+            raise table.error(cell, "only a component can carry another.")
+        whole = total if name in components else None
+        accuracies[name] = _accuracy(table, stated, _Notation(None, False, False, whole, ""))
+        carries[name] = _carries(table, name, stated)
+    is_relative = _is_relative(accuracies.values(), False)
+    return Tolerance(accuracies, is_relative, repair, carries=carries, dose_zeros=dose_zeros)
+
+
+def _is_relative(accuracies: Collection[Accuracy], if_exact: bool) -> bool:
+    """Whether plain numbers should stand for shares of the dose."""
+    if any(accuracy.absolute for accuracy in accuracies):
+        return False
+    return any(accuracy.relative for accuracy in accuracies) or if_exact
 
 
 def _notation_of_setting(
@@ -220,12 +250,12 @@ def _check_unit(table: Ledger, cell: Cell, size: Size, unit: str) -> None:
         raise table.error(cell, f"this is in {size.unit}, but the row is in {unit}. Use one unit.")
 
 
-def _carries(table: Ledger, entry: Entry, stated: StatedError) -> dict[str, tuple[float, float]]:
+def _carries(table: Ledger, carrier: str, stated: StatedError) -> dict[str, tuple[float, float]]:
     shares = {}
     for name, (low, high) in stated.carries.items():
         shares[name] = (hundredths(low), hundredths(high))
     try:
-        Tolerance({}, carries={entry.text: shares})
+        Tolerance({}, carries={carrier: shares})
     except ValueError as error:
-        raise table.error(stated.cell, str(error)) from None
+        raise table.error(stated.cell, message_of(error)) from None
     return shares

@@ -22,7 +22,7 @@ from mixlab.io.runs.results import read_results, wanted_columns
 from mixlab.io.runs.rows import column_cells, find_runs, index_runs, order_of_runs
 from mixlab.io.runs.settings import check_settings, check_whole_plots, read_blocks, read_settings
 from mixlab.io.tables.cells import Row
-from mixlab.io.tables.table import encode, read_table, row_number
+from mixlab.io.tables.table import Table, encode, read_table, row_number
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.weighing_error import batch_allowance
@@ -225,10 +225,17 @@ def read_runs(
         raise ValueError(
             f"read_runs takes a path and then a Formulation, not a {type(f).__name__}."
         )
-    names = f.region.names
-    table = read_table(path, layout_for(names), sheet, encoding, decimal)
+    table = read_table(path, layout_for(f.region.names), sheet, encoding, decimal)
     if responses is not None:
         responses = [responses] if isinstance(responses, str) else list(responses)
+    return runs_in(table, f, responses, check)
+
+
+def runs_in(
+    table: Table, f: Formulation, responses: Sequence[str] | None, check: bool
+) -> pd.DataFrame:
+    """What `read_runs` returns, for a table that has been found."""
+    names = f.region.names
     columns = find_run_columns(table, f, responses or ())
     rows = find_runs(table, columns)
     if not rows:

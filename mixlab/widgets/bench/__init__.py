@@ -1,1 +1,1 @@
-"""The workbench: a panel for each step from a list of components to a recipe and its report."""
+"""The workbench: it shows a Project stage by stage, and passes edits to it."""

@@ -1,0 +1,35 @@
+"""A table of new runs as a record that holds no name, so that renaming leaves it whole."""
+
+from typing import Any
+
+import pandas as pd
+
+from mixlab.common.columns import BLOCK
+from mixlab.design.run_sheet import bookkeeping_heading
+from mixlab.problem.formulation import Formulation
+
+PURPOSE = "purpose"
+
+
+def record_of_runs(f: Formulation, table: pd.DataFrame) -> dict[str, Any]:
+    """The amounts and settings, and any blocks and purposes."""
+    purpose = bookkeeping_heading(PURPOSE, f.names)
+    has_blocks = BLOCK in table and BLOCK not in f.names
+    return {
+        "kind": "runs",
+        "rows": table[list(f.names)].astype(object).to_numpy().tolist(),
+        "blocks": table[BLOCK].tolist() if has_blocks else None,
+        "purposes": table[purpose].tolist() if purpose in table else None,
+        "hard_to_change": list(table.attrs.get("hard_to_change", ())),
+    }
+
+
+def listed_runs(f: Formulation, record: dict[str, Any]) -> pd.DataFrame:
+    """The table again, under the formulation's names."""
+    table = pd.DataFrame(record.get("rows"), columns=list(f.names))
+    if record.get("blocks"):
+        table[BLOCK] = record["blocks"]
+        table.attrs["hard_to_change"] = record.get("hard_to_change")
+    if record.get("purposes"):
+        table[bookkeeping_heading(PURPOSE, f.names)] = record["purposes"]
+    return table

@@ -1,0 +1,174 @@
+"""The study's recipe, its chance of being in spec, and what stands beside it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mixlab.common.errors import InputError, collected_warnings, warn
+from mixlab.design.run_sheet import amount_headings
+from mixlab.io.runs.sheets import lay_out_run_sheet
+from mixlab.problem.tolerance import Tolerance
+from mixlab.project.boxes import blaming, fault, read_number, read_positive
+from mixlab.project.derived import Unfinished, derived, if_possible, slow
+from mixlab.project.entries import SafetyEntries, State
+from mixlab.project.models import Fitted, fits_of
+from mixlab.project.profile import Position, Profile
+from mixlab.project.weighing import BATCH_BOXES, Weighing, weighing_of
+from mixlab.project.wishes import Wishes, plant_tolerance, wishes_of
+from mixlab.recipes.allowed_tolerances import allowed_tolerances
+from mixlab.recipes.best_blend import best_blend
+from mixlab.recipes.capability import capability
+from mixlab.recipes.goals import Goal
+from mixlab.recipes.in_spec import in_spec
+from mixlab.recipes.runners_up import runners_up
+
+USUAL_CHANCE = 0.9
+_PERCENT = ("safety", "percent")
+_BATCH = ("confirmation", "batch")
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """`best` is what `best_blend` gave with these `options`. The `chances` are of the specs."""
+
+    wishes: Wishes
+    best: pd.Series
+    options: dict[str, Any]
+    tolerance: Tolerance | None
+    wanted: float | None  # the chance that was asked for, if any
+    chances: pd.Series | None
+    shortfall: str  # why that chance cannot be reached, if it cannot
+
+    @property
+    def run(self) -> pd.Series:
+        """The amounts and the settings."""
+        return self.best[list(self.wishes.f.names)]
+
+    @property
+    def chance(self) -> float | None:
+        """That a batch meets every specification."""
+        return None if self.chances is None else float(self.chances.iloc[-1])
+
+
+def recipe_inputs(state: State) -> tuple[Wishes, float | str | None, Tolerance | None]:
+    """The inputs of `found_recipe`."""
+    wishes = wishes_of(state)
+    safety = state.entries.safety
+    tolerance = plant_tolerance(wishes.f, safety.tolerances)
+    return wishes, _wanted_chance(safety) if wishes.specs else None, tolerance
+
+
+def recipe_of(state: State) -> Recipe:
+    return found_recipe(*recipe_inputs(state))
+
+
+def _wanted_chance(safety: SafetyEntries) -> float | str | None:
+    if safety.aim != "enough":
+        return "max" if safety.aim == "safest" else None
+    percent = read_number(safety.percent, "The share of batches", _PERCENT, percent=True)
+    if percent is None:
+        return USUAL_CHANCE
+    if not 1 <= percent < 100:
+        raise fault("Type the share of batches as a percentage from 1 to under 100.", _PERCENT)
+    return percent / 100
+
+
+@slow("Finding the recipe")
+def found_recipe(wishes: Wishes, chance: float | str | None, tolerance: Tolerance | None) -> Recipe:
+    """If no recipe is safe enough, the safest takes its place."""
+    options = dict(wishes.options)
+    if chance is not None:
+        options["in_spec"] = chance
+        if tolerance is not None:
+            options["tolerance"] = tolerance
+    shortfall = ""
+    try:
+        best = best_blend(wishes.goals, **options)
+    except InputError as error:
+        if error.argument != "in_spec" or error.most is None:
+            raise
+        shortfall = error.message.statement
+        options["in_spec"] = "max"
+        with collected_warnings() as messages:
+            best = best_blend(wishes.goals, **options)
+        for message in messages:
+            if message.facts.get("argument") != "in_spec":  # the shortfall says as much
+                warn(message)
+    chances = None
+    if wishes.specs:
+        chances = in_spec(wishes.specs, best, tolerance=tolerance).iloc[0]
+    wanted = chance if isinstance(chance, float) else None
+    return Recipe(wishes, best, options, tolerance, wanted, chances, shortfall)
+
+
+def recipe_weighing(state: State, recipe: Recipe) -> Weighing:
+    """The laboratory's way of weighing, with the recipe's own batch size if it has one."""
+    weighing = weighing_of(recipe.wishes.f, state.entries.batch)
+    size = read_positive(state.entries.confirmation.batch, "The batch size", _BATCH)
+    return weighing if size is None else weighing._replace(batch=size)
+
+
+def to_weigh(recipe: Recipe, weighing: Weighing) -> dict[str, float]:
+    """How much of each component a batch takes, on the balance's steps."""
+    f = recipe.wishes.f
+    with blaming(by_argument=BATCH_BOXES | {"batch": _BATCH}):
+        sheet = lay_out_run_sheet(
+            recipe.run, responses=(), rng=0, formulation=f, **weighing.options()
+        )
+    row = dict(zip(sheet.headings, sheet.rows[0], strict=True))
+    headings = amount_headings(f.region.names, weighing.unit)
+    return {
+        name: float(row[heading] or 0)
+        for name, heading in zip(f.region.names, headings, strict=True)
+    }
+
+
+@slow("Looking for runners-up")
+def runners_up_of(recipe: Recipe) -> pd.DataFrame:
+    wishes = recipe.wishes
+    is_safe = "in_spec" in recipe.options
+    return runners_up(
+        wishes.goals,
+        recipe.best,
+        least_chance=(recipe.wanted if not recipe.shortfall else None) if is_safe else 0,
+        tolerance=recipe.tolerance,
+        **wishes.options,
+    )
+
+
+@slow("Working out what makes batches differ")
+def capability_of(recipe: Recipe) -> pd.DataFrame:
+    return capability(recipe.wishes.specs, recipe.best, tolerance=recipe.tolerance)
+
+
+@slow("Working out the tolerances to allow")
+def allowed_of(recipe: Recipe) -> pd.DataFrame:
+    chance = recipe.wanted or USUAL_CHANCE
+    specs = recipe.wishes.specs
+    return allowed_tolerances(specs, recipe.best, in_spec=chance, tolerance=recipe.tolerance)
+
+
+def profile_of(state: State) -> Profile:
+    """Every fit, with whatever goals can be read."""
+    fits = tuple(fits_of(state).values())
+    if not fits:
+        raise Unfinished("No response has a model yet.", "model")
+    wishes, _, tolerance = if_possible(recipe_inputs, state) or (None, None, None)
+    return _profile(fits, wishes, tolerance)
+
+
+@derived
+def _profile(
+    fits: tuple[Fitted, ...], wishes: Wishes | None, tolerance: Tolerance | None
+) -> Profile:
+    goals = []
+    if wishes is not None:
+        costs = [Goal(goal.name, "min") for goal in wishes.goals if goal.fit is None]
+        goals = [*wishes.specs, *costs]
+    return Profile([fitted.fit.predictor for fitted in fits], goals, tolerance)
+
+
+def starting_position(state: State, profile: Profile) -> Position:
+    recipe = if_possible(recipe_of, state)
+    return profile.middle() if recipe is None else profile.at(recipe.run)

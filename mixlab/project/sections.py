@@ -1,0 +1,342 @@
+"""What both the page and the report show of a study. None of it has a control."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from mixlab.common.errors import collected_warnings, counted, listing
+from mixlab.problem.formulation import Formulation
+from mixlab.project import pictures
+from mixlab.project.boxes import blaming, fault
+from mixlab.project.confirmation import Confirmation
+from mixlab.project.derived import derived, if_possible, slow
+from mixlab.project.entries import MapEntries
+from mixlab.project.figures import as_figure, as_percent, as_span, prediction_cells
+from mixlab.project.markup import NOTHING, frame_table, hint, note, picture, table, tag, together
+from mixlab.project.model_advice import doubts_on
+from mixlab.project.models import Fitted
+from mixlab.project.notes import ALARM, CAUTION, GOOD, PLAIN, Note, cautions, without_code
+from mixlab.project.profile import Position, Profile, prediction_of
+from mixlab.project.recipe import (
+    USUAL_CHANCE,
+    Recipe,
+    allowed_of,
+    capability_of,
+    runners_up_of,
+    to_weigh,
+)
+from mixlab.project.weighing import Weighing
+from mixlab.project.wishes import read_held
+from mixlab.recipes.goals import has_no_limits
+from mixlab.recipes.in_spec import in_spec
+from mixlab.runs.made import coded_runs
+
+PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
+ON_INTERVALS = "Each interval holds its value 95 times in 100, if the model is right."
+_NEGLIGIBLE_SHARE = 0.005
+_COIN_TOSS = 0.5
+
+
+def figure(png: bytes, description: str, caption: str = "") -> Markup:
+    return tag("figure", picture(png, description), caption and tag("figcaption", caption))
+
+
+def region_figure(f: Formulation, runs: Any = None) -> Markup:
+    caption = "The shaded area holds the blends that your limits allow."
+    if len(f.region.names) > 3:
+        caption = (
+            "Each panel shows the amounts that two components can have together. A cut corner "
+            "means that one limits the other."
+        )
+    if runs is not None:
+        caption += " Dots are runs."
+    return figure(pictures.region_picture(f.region, runs), "The region", caption)
+
+
+@derived
+def formulation_summary(f: Formulation) -> Markup:
+    """What can be reached, and how each tolerance was understood."""
+    region = f.region
+    headings = ["", "least possible", "most possible"]
+    rows: list[list[Any]] = [[name, *reach] for name, reach in region.implied_bounds.iterrows()]
+    rows += [[each.name, each.describe(), ""] for each in f.domain.process if each.levels]
+    rows += [
+        [each.name, float(each.low), float(each.high)]
+        for each in f.domain.process
+        if not each.levels
+    ]
+    if f.tolerance is not None:
+        headings.append("dosing error")
+        for row in rows:
+            row.append(_dosing_error(f, row[0]))
+    if region.property_table:
+        rows += [[name, *reach] for name, reach in region.property_ranges.iterrows()]
+    size = (
+        f"The model has {counted(len(f.model.terms), 'term')}, so it needs at least as many runs."
+    )
+    return together(table(headings, rows), hint(size))
+
+
+def _dosing_error(f: Formulation, name: str) -> str:
+    assert f.tolerance is not None
+    accuracy = f.tolerance.accuracy_of(name)
+    parts = [] if accuracy.is_exact else [accuracy.describe().replace("%", "% of the dose")]
+    carries = (carry for carry in f.tolerance.carry_list if carry.carrier == name)
+    return ", ".join([*parts, *(f"{carry.describe()} is {carry.carried}" for carry in carries)])
+
+
+@derived
+def formulation_notes(f: Formulation) -> list[Note]:
+    calm = Note(GOOD, "Every limit can be reached, and every constraint matters.")
+    return [Note(PLAIN, without_code(finding)) for finding in f.explain()] or [calm]
+
+
+def predicted_figure(fitted: Fitted) -> Markup:
+    caption = "Each dot is a run. Those of a good model lie near the diagonal."
+    return figure(
+        pictures.predicted_picture(fitted), f"Observed against predicted {fitted.name}", caption
+    )
+
+
+def residual_figure(fitted: Fitted, against: str) -> Markup:
+    if not fitted.fit.predictor.df:
+        return NOTHING
+    captions = {
+        "fitted": "Each run's miss. A funnel calls for a transform, and a curve for more terms.",
+        "order": "The misses in the order of the runs. A trend means that something drifted.",
+    }
+    png = pictures.residual_picture(fitted, against)
+    return figure(png, f"Residuals of {fitted.name} against {against}", captions[against])
+
+
+def map_choice(f: Formulation, entries: MapEntries) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """The three components that vary, or none to let the map choose; and what is held."""
+    names = tuple(name for name in entries.components if name in f.region.names)
+    if len(names) < 3:
+        names = ()
+    if len(set(names)) < len(names):
+        boxes = (("map", "components", j) for j in range(len(names)))
+        raise fault("Choose three different components for the map.", *boxes)
+    held = read_held(f, entries.held, ("map", "held"))
+    is_slice = len(f.region.names) > 3
+    return names, {
+        name: value
+        for name, value in held.items()
+        if name in f.process or (is_slice and name not in names)
+    }
+
+
+def map_figure(fitted: Fitted, entries: MapEntries) -> Markup:
+    names, held = map_choice(fitted.results.f, entries)
+    with blaming(*(("map", "held", name) for name in held)):
+        png = pictures.map_picture(fitted, names, tuple(held.items()))
+    return figure(png, f"Map of {fitted.name}", "The colour of each blend is its prediction.")
+
+
+def trace_figure(fitted: Fitted, entries: MapEntries) -> Markup:
+    f = fitted.results.f
+    held = map_choice(f, entries)[1]
+    settings = tuple((name, value) for name, value in held.items() if name in f.process)
+    caption = (
+        "What happens as one component grows and the others make room. A steep line matters most."
+    )
+    with blaming(*(("map", "held", name) for name, _ in settings)):
+        return figure(pictures.trace_picture(fitted, settings), f"Traces of {fitted.name}", caption)
+
+
+def settings_figure(fitted: Fitted) -> Markup:
+    if not fitted.results.f.process:
+        return NOTHING
+    caption = "What each setting does to the middle blend, with its 95 % interval."
+    return figure(
+        pictures.settings_picture(fitted), f"Effect of the settings on {fitted.name}", caption
+    )
+
+
+@slow("Testing the terms")
+def fit_tables(fitted: Fitted) -> Markup:
+    """The coefficients, the tests, and the prediction as a formula."""
+    parts = [
+        tag("p", without_code(part)) if isinstance(part, str) else frame_table(part)
+        for part in fitted.fit.analysis.summary_parts()
+    ]
+    return together(parts, if_possible(_formula, fitted))
+
+
+def _formula(fitted: Fitted) -> Markup:
+    with collected_warnings() as doubts:
+        formula = fitted.fit.equation()
+    if doubts:
+        return together(map(note, cautions(doubts)))
+    names = listing(fitted.fit.formulation.names, 100)
+    how = hint(
+        f"In a spreadsheet with {names} in cells A2, B2 and so on, this gives the prediction:"
+    )
+    return together(how, tag("code", formula))
+
+
+@derived
+def recipe_amounts(recipe: Recipe, weighing: Weighing) -> tuple[Markup, list[Note]]:
+    """What to weigh and to set, and any doubts about the balance."""
+    f = recipe.wishes.f
+    with collected_warnings() as doubts:
+        amounts = to_weigh(recipe, weighing)
+    unit = weighing.unit or ""
+    rows: list[list[Any]] = [
+        [name, f"{amount:.7g} {unit}", f"{100 * recipe.run[name] / f.region.total:.4g} %"]
+        for name, amount in amounts.items()
+    ]
+    rows += [[name, recipe.run[name], ""] for name in f.process]
+    batch = f"for {sum(amounts.values()):.7g} {unit}"
+    return table(["", batch, "share"], rows, "amounts"), cautions(doubts)
+
+
+def recipe_chance(recipe: Recipe) -> Markup:
+    if recipe.chance is None:
+        return hint("Give a goal a limit, to learn how many batches would be in spec.")
+    level = CAUTION if recipe.shortfall or recipe.chance < _COIN_TOSS else GOOD
+    has_tolerance = recipe.tolerance or recipe.wishes.f.tolerance
+    dosing = "dosing error, " if has_tolerance else ""
+    exact = "" if has_tolerance else " It takes the dosing to be exact."
+    return together(
+        tag(f"p.chance.{level}", tag("strong", as_percent(recipe.chance)), " of batches in spec"),
+        hint(f"This counts {dosing}noise and what the runs leave unknown.{exact}"),
+    )
+
+
+def recipe_notes(recipe: Recipe, warnings: Any) -> list[Note]:
+    notes = [doubt for fitted in recipe.wishes.fits.values() for doubt in doubts_on(fitted)]
+    if recipe.shortfall:
+        notes.append(Note(ALARM, f"{recipe.shortfall} The safest recipe is shown."))
+    return [*notes, *cautions(warnings)]
+
+
+def prediction_table(profile: Profile, position: Position, chances: dict[str, float]) -> Markup:
+    """Each prediction with its intervals, and its chance of meeting its limits if it has any."""
+    rows = []
+    for prediction in profile.predictions(position):
+        row = [prediction.name, *prediction_cells(prediction)]
+        if chances:
+            chance = chances.get(prediction.name)
+            row.append("" if chance is None else as_percent(chance))
+        rows.append(row)
+    return table([*PREDICTION_HEADINGS, *(["in spec"] if chances else [])], rows, "predictions")
+
+
+@derived
+def recipe_predictions(recipe: Recipe, fits: tuple[Fitted, ...]) -> Markup:
+    wishes = recipe.wishes
+    costs = [goal for goal in wishes.goals if goal.fit is None]
+    profile = Profile([fitted.fit.predictor for fitted in fits], costs, with_chance=False)
+    chances = {}
+    if recipe.chances is not None:
+        for spec, chance in zip(wishes.specs, recipe.chances, strict=False):
+            if not has_no_limits(spec):
+                chances[spec.name] = chance
+    return together(prediction_table(profile, profile.at(recipe.run), chances), hint(ON_INTERVALS))
+
+
+def recipe_figure(recipe: Recipe) -> Markup:
+    caption = "The star is the recipe."
+    if recipe.wishes.specs:
+        level = as_percent(recipe.wanted or USUAL_CHANCE)
+        caption = (
+            f"The design space: within the black line, at least {level} of batches are in spec. "
+            "The star is the recipe."
+        )
+    return figure(pictures.recipe_picture(recipe), "The recipe on a map of the region", caption)
+
+
+def goal_list(recipe: Recipe) -> Markup:
+    wishes = recipe.wishes
+    lines = [goal.summary() for goal in wishes.goals]
+    lines += wishes.options.get("constraints", [])
+    lines += [f"{name} kept at {value}" for name, value in wishes.options.get("hold", {}).items()]
+    return tag("ul", (tag("li", line) for line in lines))
+
+
+@derived
+def runners_up_table(recipe: Recipe) -> Markup:
+    others = runners_up_of(recipe)
+    if others.empty:
+        return hint("No clearly different recipe was found that meets the goals.")
+    wishes = recipe.wishes
+    f = wishes.f
+    runs = pd.concat([recipe.run.to_frame().T.infer_objects(), others], ignore_index=True)
+    profile = Profile(
+        [each.fit.predictor for each in wishes.fits.values()], wishes.goals, with_chance=False
+    )
+    rows: list[list[Any]] = [[name, *runs[name]] for name in f.names]
+    predictions = [profile.predictions(profile.at(run)) for _, run in runs.iterrows()]
+    for same in zip(*predictions, strict=True):
+        rows.append([same[0].name, *(as_figure(same[0], each.value) for each in same)])
+    if wishes.specs:
+        chances = in_spec(wishes.specs, runs, tolerance=recipe.tolerance).iloc[:, -1]
+        rows.append(["in spec", *map(as_percent, chances)])
+    headings = ["", "recipe", *(f"no. {number}" for number in range(2, len(runs) + 1))]
+    how = hint(
+        f"Good blends that differ clearly from the recipe, with amounts out of {f.region.total:g}."
+    )
+    return together(how, table(headings, rows))
+
+
+def confirmation_table(
+    confirmation: Confirmation, recipe: Recipe, fits: dict[str, Fitted]
+) -> Markup:
+    if not confirmation.checks:
+        return NOTHING
+    x = coded_runs(recipe.wishes.f, recipe.run)[0].ravel()
+    rows = []
+    for check in confirmation.checks:
+        scale = prediction_of(fits[check.response].fit.predictor, x)
+        expected = as_span(scale, (check.lower, check.upper))
+        verdict = "yes" if check.holds else "no"
+        rows.append([check.response, check.runs, as_figure(scale, check.mean), expected, verdict])
+    return table(["", "batches", "mean", "expected", "holds"], rows, "predictions")
+
+
+def scatter_table(recipe: Recipe) -> Markup:
+    """What makes the batches differ."""
+    found = capability_of(recipe).dropna(subset="cpk")
+    shares = found.iloc[:, 3:]
+    shares = shares.loc[:, shares.max() >= _NEGLIGIBLE_SHARE]
+    rows = [
+        [source, *(f"{100 * share:.0f} %" for share in column)] for source, column in shares.items()
+    ]
+    rows.append(["standard deviation", *(f"{sd:.3g}" for sd in found["sd"])])
+    rows.append(["capability (Cpk)", *(f"{cpk:.2f}" for cpk in found["cpk"])])
+    how = hint(
+        "Each cause's share of the scatter between batches. Mend the largest first: a feeder, the "
+        "noise of the measurement, or the model, which more runs improve."
+    )
+    return together(how, table(["", *found.index], rows))
+
+
+def tolerance_table(recipe: Recipe) -> Markup:
+    """What to write in the plant's specification."""
+    if not (recipe.tolerance or recipe.wishes.f.tolerance) or recipe.shortfall:
+        return NOTHING
+    found = allowed_of(recipe)
+
+    def limit(size: float) -> str:
+        return "any" if np.isinf(size) else "none will do" if np.isnan(size) else f"{size:.3g}"
+
+    rows = [
+        [source, f"{row['now']:.3g}", limit(row["alone"]), row["specification"]]
+        for source, row in found.iterrows()
+    ]
+    level = as_percent(recipe.wanted or USUAL_CHANCE)
+    how = hint(f"How large each dosing error may be, if {level} of batches are to stay in spec.")
+    return together(how, table(["", "now", "at most, alone", "at most, all together"], rows))
+
+
+def round_table(f: Formulation, new: pd.DataFrame, fits: dict[str, Fitted]) -> Markup:
+    shown = new.set_axis(pd.RangeIndex(1, len(new) + 1, name="new run"))
+    x = coded_runs(f, new[list(f.names)])[0]
+    for name, fitted in fits.items():
+        predictions = (prediction_of(fitted.fit.predictor, run) for run in x)
+        cells = [as_figure(each, each.value) for each in predictions]
+        shown.insert(len(shown.columns), f"predicted {name}", cells, allow_duplicates=True)
+    return frame_table(shown)

@@ -1,0 +1,293 @@
+"""The study's table of runs: where it comes from, how it grows, and the sheet that it makes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixlab.common.errors import listing, warn
+from mixlab.design.run_sheet import (
+    ALREADY_MADE,
+    amount_headings,
+    bookkeeping_heading,
+    composition,
+    composition_headings,
+)
+from mixlab.io.disk import Source
+from mixlab.io.formulation.lists import write_number
+from mixlab.io.runs.headings import claims_by_name
+from mixlab.io.runs.layout import find_run_columns, layout_for
+from mixlab.io.runs.rows import find_runs, refuse_uncalculated
+from mixlab.io.runs.sheets import lay_out_run_sheet
+from mixlab.io.tables.cells import Cell, NumberReader, is_number, key, readings, tidy
+from mixlab.io.tables.csv_files import split_fields, to_rows
+from mixlab.io.tables.table import cell_at, read_table
+from mixlab.io.tables.workbooks import Sheet
+from mixlab.problem.formulation import Formulation
+from mixlab.project.boxes import blaming
+from mixlab.project.cells import page_cell, page_table, text_for_page
+from mixlab.project.derived import Unfinished, derived, if_possible
+from mixlab.project.entries import Run, RunTable, State
+from mixlab.project.formulation import formulation_of
+from mixlab.project.plan import plan_sheet, sheet_inputs
+from mixlab.project.responses import responses_of
+from mixlab.project.weighing import BATCH_BOXES, Weighing
+from mixlab.runs.yes_no import PAIRS
+
+MAX_RUNS_IN_A_STUDY = 10_000  # with more, saving the study after each edit would be felt
+
+
+def table_of(state: State) -> RunTable:
+    """The study's own table or, until it has one, the plan's sheet. Every name has a column."""
+    entries = state.entries
+    f = formulation_of(entries.formulation)
+    responses = tuple(responses_of(entries))
+    if entries.table.headings:
+        return _completed(entries.table, f, responses)
+    try:
+        return planned_table(state)
+    except Unfinished:
+        raise Unfinished(
+            "There are no runs yet. Search for a plan, or bring runs of your own.", "plan"
+        ) from None
+
+
+def planned_table(state: State) -> RunTable:
+    return _planned_table(*sheet_inputs(state))
+
+
+@derived
+def _planned_table(*inputs: Any) -> RunTable:
+    return _from_sheet(inputs[0].formulation, plan_sheet(*inputs))
+
+
+def _from_sheet(f: Formulation, sheet: Sheet) -> RunTable:
+    calculated = composition_headings(f.region)
+    kept = [j for j, heading in enumerate(sheet.headings) if heading not in calculated]
+    runs = tuple(Run(tuple(_as_text(row[j]) for j in kept)) for row in sheet.rows)
+    # The instructions on grey rows, and on what the amounts add up to, go on changing.
+    instructions = tuple(note for note in sheet.notes[1:] if not note.startswith("Grey"))
+    return RunTable(tuple(sheet.headings[j] for j in kept), runs, instructions)
+
+
+def _as_text(value: Any) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else write_number(value)
+
+
+def empty_table(f: Formulation, unit: str | None) -> RunTable:
+    headings = (bookkeeping_heading("run", f.names), *amount_headings(f.region.names, unit))
+    return RunTable((*headings, *f.process))
+
+
+@derived
+def _completed(table: RunTable, f: Formulation, responses: tuple[str, ...]) -> RunTable:
+    claims = claims_by_name(page_table(RunTable(table.headings)).headings, f, responses)
+    units = [claims[name][0].unit for name in f.region.names if claims[name]]
+    unit = units[0] if units and units[0] else None
+    lacking = amount_headings([name for name in f.region.names if not claims[name]], unit)
+    lacking += [name for name in f.process if not claims[name]]
+    lacking += [name for name in responses if column_headed(table, name) is None]
+    if not lacking:
+        return table
+    runs = tuple(replace(run, cells=run.cells + ("",) * len(lacking)) for run in table.runs)
+    return replace(table, headings=(*table.headings, *lacking), runs=runs)
+
+
+def column_headed(table: RunTable, name: str) -> int | None:
+    """The position of the column. Letter case counts only where it must."""
+    headings = list(map(tidy, table.headings))
+    if name in headings:
+        return headings.index(name)
+    keys = list(map(key, headings))
+    is_found = key(name) in keys and len(name) > 1
+    return keys.index(key(name)) if is_found else None
+
+
+def run_numbers(table: RunTable, f: Formulation) -> list[str]:
+    """What each run is called: its number, or else its row."""
+    columns = if_possible(find_run_columns, page_table(RunTable(table.headings)), f, ())
+    if columns is None or columns.run is None:
+        return [str(row) for row in range(1, len(table.runs) + 1)]
+    return [run.cells[columns.run.column - 1].strip() for run in table.runs]
+
+
+def table_in_file(file: Source, f: Formulation, responses: Sequence[str]) -> RunTable:
+    """The runs of a sheet as text, so that a mistyped cell can be mended on the page."""
+    found = read_table(file, layout_for(f.region.names), None, None, None)
+    columns = find_run_columns(found, f, responses)
+    rows = find_runs(found, columns)
+    if not rows:
+        raise ValueError(f"{found.name} has headings but no runs under them.")
+    _check_size(len(rows))
+    calculated = set(map(key, composition_headings(f.region)))
+    headings = {
+        j: cell.text for j, cell in found.headings.items() if key(cell.text) not in calculated
+    }
+    strays = [cell for row in rows for j, cell in row.items() if j not in found.headings]
+    if strays:
+        warn(f"{found.name}: no heading stands over {listing(strays, 5)}, so that was not taken.")
+    runs = []
+    for number, row in enumerate(rows, 1):
+        cells = [cell_at(row, j) for j in headings]
+        refuse_uncalculated(found, cells)
+        label = () if columns.run else (str(number),)
+        runs.append(Run((*label, *(text_for_page(found.numbers, cell) for cell in cells))))
+    label = () if columns.run else (bookkeeping_heading("run", f.names),)
+    return RunTable((*label, *headings.values()), tuple(runs))
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_RUNS_IN_A_STUDY:
+        raise ValueError(f"A study holds at most {MAX_RUNS_IN_A_STUDY:,} runs, not {count:,}.")
+
+
+def with_ticks_of(earlier: RunTable, table: RunTable, f: Formulation) -> RunTable:
+    """A sheet that comes back, with the same runs left out as before."""
+    amounts_then = dict(zip(run_numbers(earlier, f), earlier.runs, strict=True))
+    runs = []
+    for number, run in zip(run_numbers(table, f), table.runs, strict=True):
+        before = amounts_then.get(number)
+        runs.append(replace(run, left_out=before is not None and before.left_out))
+    return replace(table, runs=tuple(runs), instructions=earlier.instructions)
+
+
+def with_empty_runs(table: RunTable, f: Formulation, count: int) -> RunTable:
+    """The table with more rows, each of which has only its number."""
+    _check_size(len(table.runs) + count)
+    numbers = [int(number) for number in run_numbers(table, f) if number.isdecimal()]
+    first = max([len(table.runs), *numbers]) + 1
+    place = column_headed(table, bookkeeping_heading("run", f.names))
+    runs = [
+        Run(tuple(str(number) if j == place else "" for j in range(len(table.headings))))
+        for number in range(first, first + count)
+    ]
+    return replace(table, runs=(*table.runs, *runs))
+
+
+def with_pasted(table: RunTable, f: Formulation, row: int, column: int, text: str) -> RunTable:
+    """The table with a block of cells from a spreadsheet, whose top left cell goes there."""
+    name = "What was pasted"
+    lines = split_fields(name, text, "\t")
+    rows = {min(cells.values()).row: cells for cells in to_rows(name, lines, "\t")}
+    numbers = NumberReader(name, list(rows.values()), None, None)
+    block = [
+        [_pasted(numbers, rows.get(i, {}).get(j)) for j in range(1, max(len(line), 1) + 1)]
+        for i, line in enumerate(lines, 1)
+    ]
+    if (
+        block
+        and list(map(key, block[0])) == list(map(key, table.headings[column:]))[: len(block[0])]
+    ):
+        del block[0]  # the headings were copied too
+    width = max(map(len, block), default=0)
+    room = len(table.headings) - column
+    if width > room:
+        raise ValueError(
+            f"You pasted {width} columns, but from {table.headings[column]!r} on the table has "
+            f"{room}. Paste further to the left, or add a response first."
+        )
+    table = with_empty_runs(table, f, max(row + len(block) - len(table.runs), 0))
+    runs = list(table.runs)
+    for position, texts in enumerate(block, row):
+        cells = runs[position].cells
+        filled = (*cells[:column], *texts, *cells[column + len(texts) :])
+        runs[position] = replace(runs[position], cells=filled)
+    return replace(table, runs=tuple(runs))
+
+
+def _pasted(numbers: NumberReader, cell: Cell | None) -> str:
+    """A number that stays in doubt is kept as it is, and its box is marked later."""
+    if cell is None:
+        return ""
+    return if_possible(text_for_page, numbers, cell) or cell.text
+
+
+def with_new_runs(
+    table: RunTable,
+    earlier: pd.DataFrame,
+    positions: Sequence[int],
+    kept: Sequence[int],
+    new: Any,
+    f: Formulation,
+    weighing: Weighing,
+    repeats: int | None = None,
+) -> RunTable:
+    """The table, followed by some runs or by `repeats` batches of a recipe.
+
+    `earlier` are its runs as they were read, from those `positions`. They keep their numbers, their
+    order and their amounts as weighed. The `kept` columns stay as they were typed.
+    """
+    with blaming(by_argument=BATCH_BOXES):
+        sheet = lay_out_run_sheet(
+            new,
+            responses=(),
+            rng=len(positions),
+            formulation=f,
+            runs=repeats,
+            after=earlier,
+            **weighing.options(),
+        )
+    laid_out = _from_sheet(f, sheet)
+    _check_size(len(laid_out.runs))
+    role = bookkeeping_heading("role", f.names)
+    new_role = laid_out.headings.index(role)
+    old_role = column_headed(table, role)
+    runs = []
+    for position, run in zip(positions, laid_out.runs, strict=False):
+        old = table.runs[position]
+        cells = [*run.cells, *(old.cells[j] for j in kept)]
+        cells[new_role] = ALREADY_MADE if old_role is None else old.cells[old_role]
+        runs.append(replace(old, cells=tuple(cells)))
+    runs += [Run(run.cells + ("",) * len(kept)) for run in laid_out.runs[len(positions) :]]
+    headings = (*laid_out.headings, *(table.headings[j] for j in kept))
+    return RunTable(headings, tuple(runs), laid_out.instructions)
+
+
+def as_sheet(
+    table: RunTable, f: Formulation, responses: Sequence[str], amounts: np.ndarray | None
+) -> Sheet:
+    """The table as a run sheet. With each row's `amounts` it shows their composition too."""
+    entry_columns = [j for j in (column_headed(table, name) for name in responses) if j is not None]
+    texts = [name for name in f.process if f.process[name] and isinstance(f.process[name][0], str)]
+    text_columns = {column_headed(table, name) for name in texts}
+    rows = [
+        [_as_value(text, j in text_columns) for j, text in enumerate(run.cells)]
+        for run in table.runs
+    ]
+    headings = list(table.headings)
+    if amounts is not None:
+        for heading, values in composition(f.region, amounts).items():
+            headings.append(heading)
+            for row, value in zip(rows, values.tolist(), strict=True):
+                row.append(value)
+    done = {
+        position
+        for position, run in enumerate(table.runs)
+        if run.left_out or any(run.cells[j].strip() for j in entry_columns)
+    }
+    grey = ["Grey rows have their results, or are left out. Do not make them again."]
+    return Sheet(
+        "Runs",
+        headings,
+        rows,
+        [*table.instructions, *(grey if done else [])],
+        entry_columns=entry_columns,
+        muted_rows=done,
+        frozen_columns=2,
+        entry_words=[word for pair in PAIRS for word in pair],
+    )
+
+
+def _as_value(text: str, is_label: bool) -> str | float | None:
+    """A number only where that would be shown as it was typed: 007 and 1.10 may be labels."""
+    text = text.strip()
+    cell = page_cell(1, 1, text)
+    values = set(readings(cell).values())
+    if is_label or not is_number(cell) or len(values) > 1:
+        return text or None
+    value = values.pop()
+    return value if write_number(value) == text.replace(",", ".") else text

@@ -1,0 +1,61 @@
+"""How much to make of each blend, and how finely the balance weighs."""
+
+from typing import Any, NamedTuple
+
+from mixlab.design.run_sheet import amount_headings
+from mixlab.problem.formulation import Formulation
+from mixlab.project.boxes import blaming, fault, read_positive
+from mixlab.project.entries import BatchEntries
+
+_SIZE = ("batch", "size")
+_RESOLUTION = ("batch", "resolution")
+BATCH_BOXES = {"batch": _SIZE, "resolution": _RESOLUTION, "unit": ("batch", "unit")}
+
+
+class Weighing(NamedTuple):
+    """Those arguments of `write_run_sheet`."""
+
+    batch: float | str
+    unit: str | None
+    resolution: float | dict[str, float] | None
+
+    def options(self) -> dict[str, Any]:
+        return self._asdict()
+
+    def describe(self) -> str:
+        size = f"their {self.batch}" if isinstance(self.batch, str) else f"{self.batch:.12g}"
+        return f"{size} {self.unit or ''}".strip()
+
+
+def dose_names(f: Formulation) -> list[str]:
+    """The process variables that could be an amount of blend."""
+    return [each.name for each in f.domain.process if not each.is_text and min(each.spec) > 0]
+
+
+def weighing_of(f: Formulation, entries: BatchEntries) -> Weighing:
+    batch: float | str = entries.dose
+    if entries.dose not in dose_names(f):
+        batch = read_positive(entries.size, "The batch size", _SIZE) or f.region.total
+    unit = entries.unit.strip() or None
+    try:
+        amount_headings([], unit)
+    except ValueError:
+        message = f"The unit is {unit!r}. Type a short one without brackets, such as g."
+        raise fault(message, BATCH_BOXES["unit"]) from None
+    with blaming(_RESOLUTION):
+        return Weighing(batch, unit, _resolution(f, entries))
+
+
+def _resolution(f: Formulation, entries: BatchEntries) -> float | dict[str, float] | None:
+    usual = read_positive(entries.resolution, "The balance's resolution", _RESOLUTION)
+    if not any(name in entries.resolutions for name in f.region.names):
+        return usual
+    steps = {}
+    for name in f.region.names:
+        box = ("batch", "resolutions", name)
+        typed = entries.resolutions.get(name, "")
+        step = read_positive(typed, f"The resolution for {name!r}", box) or usual
+        if step is None:
+            raise ValueError(f"{name!r} has no resolution. Type one for it, or one for all.")
+        steps[name] = step
+    return steps

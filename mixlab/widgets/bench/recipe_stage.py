@@ -1,0 +1,254 @@
+"""The stage Recipe: the goals, the recipe with its chance of being in spec, and the profiler."""
+
+from typing import Any
+
+from markupsafe import Markup
+
+from mixlab.problem.formulation import Formulation
+from mixlab.problem.tolerance import Tolerance
+from mixlab.project import sections
+from mixlab.project.confirmation import confirmation_of, confirming_count
+from mixlab.project.derived import NotReady, if_possible
+from mixlab.project.entries import GoalEntries
+from mixlab.project.filling_in import write_tolerance
+from mixlab.project.markup import folded, hint, tag, together
+from mixlab.project.models import fits_of, require_results
+from mixlab.project.recipe import (
+    Recipe,
+    found_recipe,
+    profile_of,
+    recipe_inputs,
+    recipe_of,
+    recipe_weighing,
+    starting_position,
+)
+from mixlab.project.records import Path
+from mixlab.project.responses import responses_of
+from mixlab.project.wishes import plant_tolerance
+from mixlab.widgets.bench.shared_cards import held_boxes
+from mixlab.widgets.bench.view import View, add_button, columns, download_button, remove_button
+from mixlab.widgets.page.controls import button, card, message, row
+from mixlab.widgets.page.knobs import profiler_html
+
+_AIMS = [
+    ("", "no goal"),
+    ("within", "within limits"),
+    ("max", "as high as possible"),
+    ("min", "as low as possible"),
+    ("target", "on a target"),
+]
+_SAFETY = [
+    ("enough", "the best that is safe enough"),
+    ("safest", "the safest"),
+    ("ignore", "the best on paper, however many batches fail"),
+]
+_COSTS = ("wishes", "costs")
+_ON_GOALS = "Say what you want of each response. The limits that you type are the specification."
+_ON_TRADE = (
+    "These goals are traded against each other. For a high value, more than the upper limit is no "
+    "better, and for a low one less than the lower. Empty limits are taken from the runs."
+)
+_ON_PLANT = (
+    "If the plant doses less well than the laboratory, type its tolerances. The recipe follows."
+)
+
+
+def draw(view: View) -> Markup:
+    f = require_results(view.state).f
+    return together(
+        _goals(view, f),
+        card("The recipe", _batch(view), view.part("recipe", _recipe, view), kind="hero"),
+        columns(
+            card("Confirm it", view.part("confirmation", _if_found, view, _confirmation, view)),
+            card("Runners-up", view.part("runners-up", _if_found, view, sections.runners_up_table)),
+        ),
+        card("Try other blends", view.part("profiler", _profiler, view)),
+        _plant(view, f),
+    )
+
+
+def _goals(view: View, f: Formulation) -> Markup:
+    responses = responses_of(view.entries).values()
+    costs = view.entries.wishes.costs
+    aims = [each.goal.aim for each in responses] + [
+        cost.goal.aim for cost in costs if cost.expression
+    ]
+    is_trade = sum(aim not in ("", "within") for aim in aims) > 1
+    rows = []
+    for each in responses:
+        subject = tag("div.field.wide", tag("span", "Goal on"), tag("div.subject", each.name))
+        boxes = _goal_boxes(
+            view, ("responses", each.position, "goal"), each.goal, each.name, is_trade
+        )
+        rows.append(tag("div.entry", subject, boxes, tag("span.quiet.unused"), data_key=each.name))
+    for position, cost in enumerate(costs):
+        name = f"cost {position + 1}"
+        example = "price; a component; or 3.2 a + 0.4 b"
+        subject = view.box(
+            "Goal on", (*_COSTS, position, "expression"), example, "wide", f"Expression of {name}"
+        )
+        boxes = _goal_boxes(view, (*_COSTS, position, "goal"), cost.goal, name, is_trade)
+        rows.append(tag("div.entry", subject, boxes, remove_button(name, _COSTS, position)))
+    wishes = view.entries.wishes
+    is_enough = view.entries.safety.aim == "enough"
+    return card(
+        "Goals",
+        hint(f"{_ON_GOALS} {_ON_TRADE}" if is_trade else _ON_GOALS),
+        tag("div.entries.aligned", rows),
+        row(
+            add_button("Add a goal on a cost or a component", _COSTS),
+            view.menu("Find", ("safety", "aim"), _SAFETY, "wide"),
+            view.box("% of batches in spec", ("safety", "percent"), "90") if is_enough else None,
+        ),
+        folded(
+            "Further limits",
+            row(
+                view.lines(
+                    "Further constraints, one on each line",
+                    ("wishes", "constraints"),
+                    "for example: a + b <= 80",
+                )
+            ),
+            tag("h3", "Keep fixed"),
+            held_boxes(view, f, ("wishes", "held"), f.names, "best", "Keep"),
+            is_open=bool(wishes.constraints or wishes.held),
+        ),
+    )
+
+
+def _goal_boxes(
+    view: View, path: Path, goal: GoalEntries, name: str, is_trade: bool
+) -> list[Markup]:
+    """Only the boxes that the aim uses. The others leave a gap, so that the columns line up."""
+    is_traded = is_trade and goal.aim not in ("", "within")
+    has_both = is_traded or goal.aim in ("within", "target")
+    parts = [
+        (
+            "Lower limit",
+            "lower",
+            "none",
+            has_both or goal.aim == "max" or (goal.aim and goal.lower),
+        ),
+        ("Target", "target", "", goal.aim == "target"),
+        (
+            "Upper limit",
+            "upper",
+            "none",
+            has_both or goal.aim == "min" or (goal.aim and goal.upper),
+        ),
+        ("Weight", "weight", "1", is_traded),
+    ]
+    boxes = [view.menu("Aim", (*path, "aim"), _AIMS, "wide", f"Aim for {name}")]
+    for label, part, empty, is_used in parts:
+        if is_used:
+            boxes.append(view.box(label, (*path, part), empty, name=f"{label} of {name}"))
+        else:
+            boxes.append(
+                tag("div.field.unused", tag("span", label), tag("div.subject", Markup("&nbsp;")))
+            )
+    return boxes
+
+
+def _recipe(view: View) -> Any:
+    outcome = found_recipe.outcome(*recipe_inputs(view.state))
+    recipe = outcome.get()
+    fits = tuple(fits_of(view.state).values())
+    return (
+        view.notes(sections.recipe_notes(recipe, outcome.warnings)),
+        tag(
+            "div.beside",
+            tag("div", view.part("amounts", _amounts, view, recipe)),
+            tag("div", sections.recipe_chance(recipe), sections.recipe_predictions(recipe, fits)),
+            view.part("design space", sections.recipe_figure, recipe),
+        ),
+    )
+
+
+def _amounts(view: View, recipe: Recipe) -> Any:
+    amounts, doubts = sections.recipe_amounts(recipe, recipe_weighing(view.state, recipe))
+    return amounts, view.notes(doubts)
+
+
+def _batch(view: View) -> Markup:
+    return row(
+        view.box("Batch to make", ("confirmation", "batch"), view.entries.batch.size, "narrow"),
+        view.box("Unit", ("batch", "unit"), "none", "narrow"),
+        view.box("The balance reads to", ("batch", "resolution"), "such as 0.1"),
+    )
+
+
+def _if_found(view: View, draw: Any, *before: Any) -> Any:
+    """Without a recipe, its own card says why."""
+    recipe = if_possible(recipe_of, view.state)
+    return hint("This needs a recipe.") if recipe is None else draw(*before, recipe)
+
+
+def _confirmation(view: View, recipe: Recipe) -> Any:
+    confirmation = confirmation_of(view.state, recipe)
+    count = if_possible(confirming_count, view.state)
+    return (
+        hint("Make a few batches from scratch. Their results are a fresh test of the models."),
+        view.notes(confirmation.notes),
+        sections.confirmation_table(confirmation, recipe, fits_of(view.state)),
+        row(
+            view.box("Batches", ("confirmation", "runs"), "3", "narrow"),
+            button(
+                "Add them to the runs",
+                message("add confirmation"),
+                "" if confirmation.has_runs else "main",
+                disabled=not count,
+            ),
+            download_button(
+                "Download the sheet to confirm it",
+                "confirmation.xlsx",
+                "main" if confirmation.has_runs and not confirmation.checks else "",
+            ),
+        ),
+        view.part("count", lambda: confirming_count(view.state) and None),
+    )
+
+
+def _profiler(view: View) -> Any:
+    profile = profile_of(view.state)
+    position = view.position
+    back = button("Back to the recipe", message("to recipe"), disabled=position is None)
+    if position is None:
+        try:
+            position = starting_position(view.state, profile)
+        except NotReady as slow:
+            view.wait_for(slow)
+            position = profile.middle()
+    return profiler_html(profile, position), row(back)
+
+
+def _plant(view: View, f: Formulation) -> Markup:
+    usual = f.tolerance or Tolerance({})
+    names = [*f.region.names, *(each.name for each in f.domain.process if not each.is_text)]
+    boxes = (
+        view.box(
+            name,
+            ("safety", "tolerances", name),
+            write_tolerance(usual, name) or "exact",
+            name=f"The plant's tolerance of {name}",
+        )
+        for name in names
+    )
+
+    def if_specified(draw: Any) -> Any:
+        recipe = if_possible(recipe_of, view.state)
+        return draw(recipe) if recipe and recipe.wishes.specs else None
+
+    return card(
+        "In the plant",
+        hint(_ON_PLANT),
+        row(boxes),
+        view.part("plant", _check_plant, view, f),
+        columns(
+            view.part("scatter", if_specified, sections.scatter_table),
+            view.part("tolerances", if_specified, sections.tolerance_table),
+        ),
+    )
+
+
+def _check_plant(view: View, f: Formulation) -> None:
+    plant_tolerance(f, view.entries.safety.tolerances)

@@ -1,0 +1,64 @@
+"""The stage Report: the study as a document, and as Python."""
+
+from typing import Any
+
+from markupsafe import Markup
+
+from mixlab.project.markup import folded, hint, tag
+from mixlab.project.notes import PLAIN, Note
+from mixlab.project.report import UNTITLED
+from mixlab.project.script import script_of
+from mixlab.project.stages import standings_of
+from mixlab.widgets.bench.view import View, columns, download_button
+from mixlab.widgets.page.controls import card, row
+
+_ON_REPORT = (
+    "One file that opens in any browser without a network, and prints from there. It holds the "
+    "recipe, each model with its pictures, the formulation, and every run."
+)
+_ON_PYTHON = (
+    "This script repeats the study in a notebook. A search can end elsewhere on another computer, "
+    "so keep the study's own file as your record."
+)
+
+
+def draw(view: View) -> Markup:
+    report = card(
+        "The report",
+        hint(_ON_REPORT),
+        row(view.box("Title of the study", ("title",), UNTITLED, "full")),
+        row(
+            view.lines(
+                "Your notes", ("notes",), "Why the study was made, by whom, and with which lots"
+            )
+        ),
+        row(download_button("Download the report", "report.html", "main")),
+    )
+    summary = card(
+        "Where the study stands",
+        view.part("standings", _standings, view),
+        folded("The same in Python", view.part("python", _python, view)),
+    )
+    return columns(report, summary)
+
+
+def _standings(view: View) -> Markup:
+    notes = [
+        Note(standing.level, f"{standing.title}: {standing.words}.")
+        for standing in standings_of(view.state).values()
+        if standing.words
+    ]
+    if not standings_of(view.state)["recipe"].words:
+        notes.append(Note(PLAIN, "The report will have no recipe.", stage="recipe"))
+    return view.notes(notes)
+
+
+def _python(view: View) -> Any:
+    script = script_of(view.state)
+    if not script:
+        return hint("There is nothing to repeat yet.")
+    return (
+        hint(_ON_PYTHON),
+        row(download_button("Download the Python", "study.py")),
+        tag("pre", script),
+    )
