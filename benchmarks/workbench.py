@@ -1,87 +1,113 @@
-"""Speed of the workbench's analysis: python benchmarks/workbench.py [seeds]
+"""Speed of the workbench: python benchmarks/workbench.py [seeds]
 
-The data are simulated: 8 components, a quadratic model, 60 runs and two responses. Each step should
-take under 1 s, pictures included. Times are processor seconds, the median and the worst over the
+The study has 8 components, a quadratic model, 60 runs and three simulated responses, and it is kept
+in a file. The profiler should answer in 0.1 s and any other edit in 1 s. "Answer" is the time until
+the page is drawn again, and "all work" the time until the last fit, recipe and picture that the edit
+calls for is there. Both are processor seconds in the kernel: the median, and the worst over the
 seeds, after one pass that loads and compiles.
 """
 
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from datetime import datetime
-from functools import partial
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import mixlab as ml
+from mixlab.widgets.bench.workbench import kept_in
 
 NAMES = list("abcdefgh")
-F = ml.Formulation(ml.Region(dict.fromkeys(NAMES, (2, 40)), total=100), step=0.1)
+RESPONSES = ("strength", "shrinkage", "slump")
+F = ml.Formulation(
+    ml.Region(dict.fromkeys(NAMES, (2, 40)), ["a + b <= 60"], total=100),
+    tolerance=ml.Tolerance(dict.fromkeys(NAMES, "1%")),
+    step=0.1,
+)
+Message = dict[str, Any]
 
 
-def sheet(runs: pd.DataFrame, seed: int, blocks: bool) -> bytes:
-    rng, day = np.random.default_rng(seed), np.arange(len(runs)) % 6
-    noise = rng.normal(size=(2, len(runs))) + blocks * rng.normal(size=(2, 6))[:, day]
-    runs = runs.assign(block=day + 1) if blocks else runs
+def sheet(runs: pd.DataFrame, seed: int) -> bytes:
+    noise = np.random.default_rng(seed).normal(size=(3, len(runs)))
     strength = runs.eval("30 + 0.5 * a - 0.3 * d + 0.03 * b * c") + noise[0]
     shrinkage = runs.eval("20 + 0.3 * b + 0.02 * e * f") + noise[1]
-    return runs.assign(strength=strength, shrinkage=shrinkage).round(2).to_csv(index=False).encode()
+    slump = runs.eval("50 + 0.8 * g - 0.02 * a * h") + noise[2]
+    results = runs.assign(strength=strength, shrinkage=shrinkage, slump=slump)
+    return results.round(2).to_csv(index=False).encode()
 
 
-def steps(content: bytes) -> dict[str, Callable[[], object]]:
-    """What an analyst does, in order. The panels are found by their class, as they are private."""
-    panels = {type(panel).__name__: panel for panel in ml.widgets.workbench(F).children}
-    fit, recipe = panels["FitPanel"], panels["RecipePanel"]
-    file = {"name": "runs.csv", "type": "", "size": len(content), "last_modified": datetime.now()}
-    file["content"] = memoryview(content)
-
-    def three_goals() -> None:
-        recipe.add.click()
-        recipe.goals.rows[1].aim.value = "min"
-        recipe.goals.rows[2].goal.value = "3 a + 2 b + c"
-        recipe.constraints.value = "a + b <= 50"
-        recipe.find.click()
-
-    def choose(control: object, value: object) -> Callable[[], None]:
-        return partial(setattr, control, "value", value)
-
-    def check() -> None:
-        if recipe.recipe is None or not panels["ReportPanel"].link.value:
-            raise RuntimeError(f"The workbench gave no recipe or report. {recipe.notice.text}")
-
-    return {
-        "Upload, fit and draw": choose(panels["ResultsPanel"].upload, (file,)),
-        "Recipe for one goal": recipe.find.click,
-        "Choose a transform": choose(fit.transform, "logarithm"),
-        "Drop weak terms": choose(fit.reduce, "aicc"),
-        "Another slice of the map": lambda: choose(panels["MapPanel"].hold.boxes["a"], "20")(),
-        "Recipe for three goals and a constraint": three_goals,
-        "Plan six more runs": panels["FollowUpPanel"].plan.click,
-        "Write the report": panels["ReportPanel"].write.click,
-        "": check,
-    }
+def entry(value: Any, *path: str | int) -> Message:
+    return {"action": "set", "path": path, "value": value}
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+def stage(name: str) -> Message:
+    return {"action": "stage", "stage": name}
+
+
+def steps(seed: int) -> Iterator[tuple[str, Message]]:
+    """What an analyst does, in order. A step without a name is not timed."""
+    yield "", stage("results")
+    yield "Upload the results", {"action": "run sheet", "name": "runs.csv"}
+    for name in RESPONSES:
+        yield "Tick a response", {"action": "use column", "heading": name, "value": True}
+    yield "Type a result", entry(f"41.{seed}", "table", "runs", 0, "cells", len(NAMES) + 1)
+    yield "Leave a run out", entry(True, "table", "runs", 0, "left_out")
+    yield "Go to the models", stage("model")
+    yield "Choose a transform", entry("log", "responses", 0, "model", "transform")
+    yield "Untick a term", entry(True, "responses", 0, "model", "unticked_terms", "g*h")
+    yield "Drop weak terms", entry("aicc", "responses", 0, "model", "reduce")
+    yield "", stage("recipe")
+    for position, (part, limit) in enumerate([("lower", "40"), ("upper", "28"), ("lower", "55")]):
+        yield "", entry(limit, "responses", position, "goal", part)
+    yield "", {"action": "add row", "rows": ("wishes", "costs")}
+    yield "", entry("3 a + 2 b + c + 4 g", "wishes", "costs", 0, "expression")
+    for position in range(len(RESPONSES)):
+        yield "Set a goal", entry("within", "responses", position, "goal", "aim")
+    for amount in range(10, 20):
+        yield "Move a slider of the profiler", {"action": "slide", "name": "a", "value": str(amount)}
+    for name, amount in {"b": 38, "a": 21, "c": 3, "h": 12}.items():
+        yield "Type an amount in the profiler", {"action": "type", "name": name, "value": str(amount)}
+    yield "Add runs that confirm it", {"action": "add confirmation"}
+    yield "Undo", {"action": "undo"}
+    yield "", stage("round")
+    yield "Plan six more runs", {"action": "plan round"}
+    yield "Download the report", {"action": "download", "file": "report.html", "browser": ""}
+    yield "", stage("formulation")
+    yield "Change a limit", entry(f"39.{seed}", "formulation", "components", 0, "upper")
+    yield "Rename a component", entry("ash", "formulation", "components", 0, "name")
+
+
+def one_pass(runs: pd.DataFrame, seed: int) -> Iterator[tuple[str, float, float]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.json")
+        ml.save(ml.Project(F), path)
+        bench = kept_in(str(path))
+        content = sheet(runs, seed)
+        for name, message in steps(seed):
+            start = time.process_time()
+            own_start = time.thread_time()
+            bench.desk.receive(message, content)
+            answered = time.thread_time() - own_start
+            bench.desk.finish()
+            if name:
+                yield name, answered, time.process_time() - start
+        if bench.project.recipe is None or len(bench.project.fits) < len(RESPONSES):
+            raise RuntimeError(f"The workbench gave no recipe.\n{bench.project}")
 
 
 def main(seeds: int) -> None:
-    runs, columns = ml.optimal_design(F, 60, rng=0, effort="quick").to_frame(), []
-    for blocks in (False, True):
-        passes = [
-            {name: seconds(work) for name, work in steps(sheet(runs, seed, blocks)).items()}
-            for seed in range(seeds + 1)
-        ]
-        times = pd.DataFrame(passes[1:]).drop(columns="")
-        columns.append(times.apply(lambda t: f"{t.median():.2f} ({t.max():.2f})"))
-    print("| Step | No blocks, s | Six blocks, s |\n| --- | --- | --- |")
-    for name in columns[0].index:
-        print(f"| {name} | {columns[0][name]} | {columns[1][name]} |")
+    runs = ml.optimal_design(F, 60, rng=0, effort="quick").to_frame()
+    list(one_pass(runs, seeds))
+    rows = [row for seed in range(seeds) for row in one_pass(runs, seed)]
+    print("| Step | Answer, s | All work, s |\n|---|---|---|")
+    times = pd.DataFrame(rows, columns=["step", "answer", "all"])
+    for name, own in times.groupby("step", sort=False):
+        cells = [f"{own[part].median():.2f} ({own[part].max():.2f})" for part in ("answer", "all")]
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3)

@@ -246,6 +246,13 @@ def checked_goals(goals: Any) -> list[Goal]:
             'Give a goal or a list of goals, such as ml.Goal(fit, "max") or '
             'ml.Goal(fit, "within", lower, upper).'
         )
+    require_one_formulation(goals)
+    _require_one_scale(goals)
+    return goals
+
+
+def require_one_formulation(goals: Sequence[Goal]) -> None:
+    """Refuse fits that differ in more than their models, and two fits of one response."""
     first = first_predictor(goals)
     fits: dict[str, Fit | Predictor] = {}
     for fit in (goal.fit for goal in goals if goal.fit):
@@ -262,8 +269,6 @@ def checked_goals(goals: Any) -> list[Goal]:
             raise ValueError(
                 f"Two different fits are of {fit.response!r}. Keep one, or rename one."
             )
-    _require_one_scale(goals)
-    return goals
 
 
 def _require_one_scale(goals: Sequence[Goal]) -> None:

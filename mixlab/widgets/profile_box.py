@@ -11,7 +11,7 @@ from mixlab.fitting.fit import Fit, as_predictor
 from mixlab.plots.responses import traces
 from mixlab.problem.tolerance import Tolerance
 from mixlab.project.profile import Profile
-from mixlab.recipes.goals import Goal, checked_goals, predictors_of
+from mixlab.recipes.goals import Goal, predictors_of, require_one_formulation
 from mixlab.widgets.page import knobs
 from mixlab.widgets.page.page import Message, Page
 from mixlab.widgets.pictures import png_of, with_footer
@@ -55,7 +55,7 @@ def profiler(
         raise ValueError("Give the profiler goals or fits, such as ml.fit(f, data, 'strength').")
     # A fit is a goal that anything meets.
     wanted = [each if isinstance(each, Goal) else Goal(each, "max") for each in given]
-    checked_goals([Goal(goal.fit, "within", 0) for goal in wanted if goal.fit] or wanted)
+    require_one_formulation(wanted)
     profile = Profile(list(predictors_of(wanted).values()), wanted, tolerance)
     return Profiler(profile, at)
 
