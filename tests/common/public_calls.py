@@ -117,6 +117,10 @@ ml.textbook.nsga2(line, 3, 0, population=4, generations=2, mutation=ml.textbook.
 ml.widgets.explore(lambda zoom: ml.plots.region(design, zoom=zoom), zoom=True)
 bench = ml.widgets.workbench(f)
 bench.formulation, bench.design, bench.python
+project = ml.Project(design)
+project.formulation, project.design, project.data, project.fits, project.recipe, project.python
+project.report(folder / "report.html")
+ml.widgets.profiler(ml.Goal(ml.fit(*ml.cases.yarn(), "elongation"), "within", lower=15)).blend
 """.strip().splitlines()
 
 
