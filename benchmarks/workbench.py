@@ -67,9 +67,15 @@ def steps(seed: int) -> Iterator[tuple[str, Message]]:
     for position in range(len(RESPONSES)):
         yield "Set a goal", entry("within", "responses", position, "goal", "aim")
     for amount in range(10, 20):
-        yield "Move a slider of the profiler", {"action": "slide", "name": "a", "value": str(amount)}
+        yield (
+            "Move a slider of the profiler",
+            {"action": "slide", "name": "a", "value": str(amount)},
+        )
     for name, amount in {"b": 38, "a": 21, "c": 3, "h": 12}.items():
-        yield "Type an amount in the profiler", {"action": "type", "name": name, "value": str(amount)}
+        yield (
+            "Type an amount in the profiler",
+            {"action": "type", "name": name, "value": str(amount)},
+        )
     yield "Add runs that confirm it", {"action": "add confirmation"}
     yield "Undo", {"action": "undo"}
     yield "", stage("round")

@@ -55,12 +55,13 @@ class Trace(NamedTuple):
 
 
 def prediction_of(predictor: Predictor, x: Array) -> Prediction:
+    def interval(new_runs: int) -> tuple[float, float] | None:
+        ends = predictor.interval(x[None], new_runs=new_runs)[:, 0]
+        return None if np.isnan(ends).any() else (float(ends[0]), float(ends[1]))
+
     value = float(predictor.value(x[None])[0])
-    intervals = [predictor.interval(x[None], 0.95, new_runs)[:, 0] for new_runs in (0, 1)]
-    mean, run = ((float(a), float(b)) if not np.isnan([a, b]).any() else None for a, b in intervals)
-    return Prediction(
-        predictor.response, value, mean, run, isinstance(predictor.transform, LogitLink)
-    )
+    is_chance = isinstance(predictor.transform, LogitLink)
+    return Prediction(predictor.response, value, interval(0), interval(1), is_chance)
 
 
 class Profile:
@@ -83,7 +84,7 @@ class Profile:
         }
         self._chance = None
         if with_chance and not all(map(has_no_limits, goals)):
-            self._chance = reported_chance(self._goals, tolerance, True, 0)
+            self._chance = reported_chance(self._goals, tolerance, noise=True, rng=0)
         region = self.f.region
         self._q = len(region.names)
         self._lower, self._upper = region.implied_bounds.to_numpy().T / region.total
@@ -153,14 +154,12 @@ class Profile:
 
     def _line(self, position: Position, j: int) -> tuple[Array, Array]:
         x = np.array(position.run)
-        places = np.union1d(
-            np.linspace(0, 1, _TRACE_POINTS), [np.clip(self.place_of(position, j), 0, 1)]
-        )
+        here = np.clip(self.place_of(position, j), 0, 1)
+        places = np.union1d(np.linspace(0, 1, _TRACE_POINTS), [here])
         if j < self._q:
             shares = self._lower[j] + places * (self._upper[j] - self._lower[j])
-            return places, np.array(
-                [self._making_room(x, j, share, position.held) for share in shares]
-            )
+            blends = [self._making_room(x, j, share, position.held) for share in shares]
+            return places, np.array(blends)
         variable = self.f.domain.process.variables[j - self._q]
         if variable.levels:
             places = (np.sort(variable.marks) + 1) / 2
@@ -203,9 +202,8 @@ class Profile:
         share = float(np.clip(amount / total, self._lower[j], self._upper[j]))
         remark = ""
         if abs(share - amount / total) > _ROUNDING:
-            remark = (
-                f"{name} can be from {total * self._lower[j]:.6g} to {total * self._upper[j]:.6g}."
-            )
+            least, most = self.f.region.implied_bounds.loc[name]
+            remark = f"{name} can be from {least:.6g} to {most:.6g}."
         x = np.array(position.run)
         held = [each for each in position.held if each != j]
         for first in range(len(held) + 1):
@@ -223,11 +221,15 @@ class Profile:
         moved = self._making_room(x, j, share, held)
         if region.contains(moved[: self._q] * region.total):
             return moved
+        free = np.setdiff1d(range(self._q), [j, *held])
+        rest = 1 - moved[[j, *held]].sum()
+        if not self._lower[free].sum() - _ROUNDING <= rest <= self._upper[free].sum() + _ROUNDING:
+            return None  # the bounds say so, and making a region takes far longer
         fixed = {region.names[each]: moved[each] * region.total for each in (j, *held)}
-        with collected_warnings():
-            domain = if_possible(search_domain, self._without_steps, fixed)
+        domain = if_possible(search_domain, self._without_steps, fixed)
         return None if domain is None else domain.project(moved)
 
     @cached_property
     def _without_steps(self) -> Formulation:
-        return Formulation(self.f.region, "linear", process=self.f.process or None)
+        with collected_warnings():  # they were given when the formulation was made
+            return Formulation(self.f.region, "linear", process=self.f.process or None)

@@ -1,10 +1,8 @@
 """The profiler's HTML, and what its messages do to the position."""
 
-import re
-from math import log10
+from math import ceil, floor, inf, log10
 from typing import Any
 
-import numpy as np
 from markupsafe import Markup
 
 from mixlab.io.formulation.lists import write_number
@@ -12,10 +10,11 @@ from mixlab.project.boxes import read_number
 from mixlab.project.figures import as_percent
 from mixlab.project.markup import hint, note, tag
 from mixlab.project.notes import CAUTION, GOOD, Note, note_of
-from mixlab.project.profile import Position, Profile, Trace
+from mixlab.project.profile import Position, Profile
 from mixlab.project.sections import ON_INTERVALS, prediction_table
 from mixlab.widgets.page import controls
 from mixlab.widgets.page.page import Message
+from mixlab.widgets.page.trace_charts import chart, scale_of
 
 ACTIONS = ("slide", "type", "hold")
 _HOW = (
@@ -25,7 +24,7 @@ _HOW = (
 )
 _SLIDER_STEPS = 200
 _MOSTLY = 0.8  # a chance from which the readout is green
-_MARGIN = 0.06  # of a chart's height, above and below its lines
+_EXACT_DECIMALS = 6  # what lies beyond them in a count of steps is rounding error
 
 
 def moved(profile: Profile, position: Position, message: Message) -> Position:
@@ -37,7 +36,7 @@ def moved(profile: Profile, position: Position, message: Message) -> Position:
     if message["action"] == "hold":
         return profile.with_hold(position, name, message["value"])
     try:
-        value = _value(profile, name, message["value"])
+        value = _value(profile, message)
         if value is None:
             return position
         if name in f.process:
@@ -49,34 +48,37 @@ def moved(profile: Profile, position: Position, message: Message) -> Position:
         return Position(position.run, position.held, note_of(error).text)
 
 
-def _value(profile: Profile, name: str, text: str) -> Any:
+def _value(profile: Profile, message: Message) -> Any:
+    name = message["name"]
+    text = message["value"]
     levels = profile.f.process.get(name)
     if isinstance(levels, list) and text in levels:
         return text
-    if re.fullmatch(r"-?\d+\.\d+", text):  # as a slider writes it
+    if message["action"] == "slide":
         return float(text)
-    return read_number(text, f"The value of {name!r}", ())
+    return read_number(text, f"The value of {name!r}", (), most=_most(profile, name))
+
+
+def _most(profile: Profile, name: str) -> float:
+    return inf if name in profile.f.process else profile.f.region.total
 
 
 def profiler_html(profile: Profile, position: Position) -> Markup:
     shown = profile.shown(position)
     traces = profile.traces(position)
-    scales = [_scale(same) for same in zip(*traces, strict=True)]
-    factors = [
-        tag(
-            "div.factor",
-            _knob(profile, position, j, shown[name]),
-            tag(
-                "div.traces",
-                _charts(profile, profile.place_of(position, j), traces[j], scales, name),
-            ),
-            data_key=name,
-        )
-        for j, name in enumerate(profile.f.names)
-    ]
-    return tag(
-        "div.columns.lean-left", tag("div", hint(_HOW), factors), _readout(profile, position)
-    )
+    scales = [scale_of(of_one_response) for of_one_response in zip(*traces, strict=True)]
+    responses = [predictor.response for predictor in profile.predictors]
+    factors = []
+    for j, name in enumerate(profile.f.names):
+        here = profile.place_of(position, j)
+        charts = []
+        for response, trace, scale in zip(responses, traces[j], scales, strict=True):
+            drawn = chart(trace, scale, profile.limits_on(response), here, f"{response} by {name}")
+            charts.append(tag("div", tag("small", response), drawn))
+        knob = tag("div.knob", tag("b", name), _controls(profile, position, j, shown[name]))
+        factors.append(tag("div.factor", knob, tag("div.traces", charts), data_key=name))
+    sliders = tag("div", hint(_HOW), factors)
+    return tag("div.columns.lean-left", sliders, _readout(profile, position))
 
 
 def _readout(profile: Profile, position: Position) -> Markup:
@@ -92,94 +94,37 @@ def _readout(profile: Profile, position: Position) -> Markup:
     return tag("div.readout", chance, predictions, hint(ON_INTERVALS), remark, aria_live="polite")
 
 
-def _knob(profile: Profile, position: Position, j: int, value: Any) -> Markup:
+def _controls(profile: Profile, position: Position, j: int, value: Any) -> list[Markup]:
     f = profile.f
     name = f.names[j]
     typed = controls.message("type", name=name)
-    levels = f.process.get(name)
-    if isinstance(levels, list):
-        texts = [level if isinstance(level, str) else write_number(level) for level in levels]
-        chosen = texts[levels.index(value) if value in levels else 0]
+    settings = f.process.get(name)
+    if isinstance(settings, list):
+        texts = [level if isinstance(level, str) else write_number(level) for level in settings]
+        chosen = texts[settings.index(value) if value in settings else 0]
         options = [(text, text) for text in texts]
-        return tag(
-            "div.knob",
-            tag("b", name),
-            controls.menu(typed, chosen, options, aria_label=f"Try {name}"),
-        )
-    low, high = levels or f.region.implied_bounds.loc[name]
-    slider = tag(
+        return [controls.menu(typed, chosen, options, aria_label=f"Try {name}")]
+    low, high = settings or f.region.implied_bounds.loc[name]
+    box = controls.text_box(typed, f"{value:.5g}", aria_label=f"Try {name}", inputmode="decimal")
+    own = [_slider(name, low, high, value), box]
+    if name not in f.process:
+        sends = controls.message("hold", name=name)
+        own.append(controls.tick("hold", sends, j in position.held, aria_label=f"Hold {name}"))
+    return own
+
+
+def _slider(name: str, low: float, high: float, value: float) -> Markup:
+    """It stops at round numbers, and reaches both ends even if they are not round."""
+    step = 10.0 ** round(log10((high - low or 1) / _SLIDER_STEPS))
+    first = floor(round(low / step, _EXACT_DECIMALS))
+    last = ceil(round(high / step, _EXACT_DECIMALS))
+    return tag(
         "input",
         type="range",
-        min=write_number(low),
-        max=write_number(high),
-        step=f"{_round_step(high - low):g}",
-        value=write_number(value),
+        min=f"{first * step:.12g}",
+        max=f"{last * step:.12g}",
+        step=f"{step:g}",
+        value=f"{value:.12g}",
         data_sends=controls.message("slide", name=name),
         aria_label=f"Move {name}",
     )
-    box = controls.text_box(typed, f"{value:.5g}", aria_label=f"Try {name}", inputmode="decimal")
-    hold = None
-    if name not in f.process:
-        sends = controls.message("hold", name=name)
-        hold = controls.tick("hold", sends, j in position.held, aria_label=f"Hold {name}")
-    return tag("div.knob", tag("b", name), slider, box, hold)
-
-
-def _round_step(width: float) -> float:
-    """A power of ten, so that a slider stops at round numbers."""
-    return 10.0 ** round(log10((width or 1) / _SLIDER_STEPS))
-
-
-def _scale(traces: tuple[Trace, ...]) -> tuple[float, float]:
-    """One response has the same scale in every chart, so that their slopes can be compared."""
-    values = np.concatenate([trace.values for trace in traces])
-    bands = np.concatenate([np.r_[trace.lower, trace.upper] for trace in traces])
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return 0, 1
-    width = np.ptp(values) or abs(values[0]) or 1
-    # A very wide interval is cut off, or it would flatten the lines.
-    shown = np.r_[
-        values, bands[np.isfinite(bands)].clip(values.min() - width, values.max() + width)
-    ]
-    margin = _MARGIN * (np.ptp(shown) or width)
-    return shown.min() - margin, shown.max() + margin
-
-
-def _charts(
-    profile: Profile, here: float, traces: list[Trace], scales: list[tuple[float, float]], name: str
-) -> list[Markup]:
-    charts = []
-    for predictor, trace, scale in zip(profile.predictors, traces, scales, strict=True):
-        response = predictor.response
-        limits = (
-            _path("limit", np.array([0, 1]), np.full(2, at), scale)
-            for at in profile.limits_on(response)
-        )
-        band = _path(
-            "band",
-            np.r_[trace.places, trace.places[::-1]],
-            np.r_[trace.lower, trace.upper[::-1]],
-            scale,
-        )
-        chart = tag(
-            "svg",
-            band,
-            limits,
-            _path("line", trace.places, trace.values, scale),
-            _path("here", np.full(2, here), np.array(scale), scale),
-            viewBox="0 0 100 100",
-            preserveAspectRatio="none",
-            role="img",
-            aria_label=f"{response} against {name}",
-        )
-        charts.append(tag("div", tag("small", response), chart))
-    return charts
-
-
-def _path(kind: str, places: np.ndarray, values: np.ndarray, scale: tuple[float, float]) -> Markup:
-    low, high = scale
-    is_known = ~np.isnan(values)
-    heights = (100 * (high - values[is_known]) / (high - low)).clip(-50, 150)
-    points = zip((100 * places[is_known]).tolist(), heights.tolist(), strict=True)
-    return tag(f"polyline.{kind}", points=" ".join(f"{x:.1f},{y:.1f}" for x, y in points))
