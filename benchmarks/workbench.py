@@ -2,9 +2,9 @@
 
 The study has 8 components, a quadratic model, 60 runs and three simulated responses, and it is kept
 in a file. The profiler should answer in 0.1 s and any other edit in 1 s. "Answer" is the time until
-the page is drawn again, and "all work" the time until the last fit, recipe and picture that the edit
-calls for is there. Both are processor seconds in the kernel: the median, and the worst over the
-seeds, after one pass that loads and compiles.
+the page is drawn again, and "all work" the time until the last fit, recipe and picture that the
+edit calls for is there. Both are processor seconds in the kernel: the median, and the worst over
+the seeds, after one pass that loads and compiles.
 """
 
 import sys

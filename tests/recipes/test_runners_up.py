@@ -31,7 +31,7 @@ def test_each_is_nearly_the_best_blend_that_differs_from_those_before(fit):
     left = GRID[GRID["b"] <= 28]
     earlier = best[list("abc")]
     for _, run in others.iterrows():
-        left = left[(left - earlier).abs().max(axis=1) > 0.15 * 60]
+        left = left[(left - earlier).abs().max(axis=1) >= 9]  # 15 % of a range
         assert (left - run).abs().max(axis=1).min() < 1e-9
         assert fit.predict(run) > fit.predict(left).max() - 0.5
         earlier = run
