@@ -107,12 +107,24 @@ def column_headed(table: RunTable, name: str) -> int | None:
     return keys.index(key(name)) if is_found else None
 
 
+def _run_column(table: RunTable, f: Formulation) -> int | None:
+    """The position of the column that numbers the runs, whatever its program calls it."""
+    headings = _completed(RunTable(table.headings), f, ())
+    columns = if_possible(find_run_columns, page_table(headings), f, ())
+    return None if columns is None or columns.run is None else columns.run.column - 1
+
+
 def run_numbers(table: RunTable, f: Formulation) -> list[str]:
     """What each run is called: its number, or else its row."""
-    columns = if_possible(find_run_columns, page_table(RunTable(table.headings)), f, ())
-    if columns is None or columns.run is None:
+    column = _run_column(table, f)
+    if column is None:
         return [str(row) for row in range(1, len(table.runs) + 1)]
-    return [run.cells[columns.run.column - 1].strip() for run in table.runs]
+    return [run.cells[column].strip() for run in table.runs]
+
+
+def left_out_numbers(table: RunTable, f: Formulation) -> list[str]:
+    numbered = zip(run_numbers(table, f), table.runs, strict=True)
+    return [number for number, run in numbered if run.left_out]
 
 
 def table_in_file(file: Source, f: Formulation, responses: Sequence[str]) -> RunTable:
@@ -147,11 +159,11 @@ def _check_size(count: int) -> None:
 
 def with_ticks_of(earlier: RunTable, table: RunTable, f: Formulation) -> RunTable:
     """A sheet that comes back, with the same runs left out as before."""
-    amounts_then = dict(zip(run_numbers(earlier, f), earlier.runs, strict=True))
-    runs = []
-    for number, run in zip(run_numbers(table, f), table.runs, strict=True):
-        before = amounts_then.get(number)
-        runs.append(replace(run, left_out=before is not None and before.left_out))
+    left_out = left_out_numbers(earlier, f)
+    runs = [
+        replace(run, left_out=number in left_out)
+        for number, run in zip(run_numbers(table, f), table.runs, strict=True)
+    ]
     return replace(table, runs=tuple(runs), instructions=earlier.instructions)
 
 
@@ -160,7 +172,7 @@ def with_empty_runs(table: RunTable, f: Formulation, count: int) -> RunTable:
     _check_size(len(table.runs) + count)
     numbers = [int(number) for number in run_numbers(table, f) if number.isdecimal()]
     first = max([len(table.runs), *numbers]) + 1
-    place = column_headed(table, bookkeeping_heading("run", f.names))
+    place = _run_column(table, f)
     runs = [
         Run(tuple(str(number) if j == place else "" for j in range(len(table.headings))))
         for number in range(first, first + count)
