@@ -17,6 +17,7 @@ from mixlab.runs.made import coded_runs
 
 _COUNT = 3
 _APART = 0.15  # share of its range by which at least one amount or setting must differ
+_ROUNDING = 1e-9
 _DIRECTIONS = 600
 _SHARES = np.array([0.1, 0.2, 0.35, 0.6, 1.0])  # of the way from the best recipe to another run
 _LINE_SETS = 10
@@ -72,4 +73,5 @@ def _ranked(x: Array, objective: LogDesirability) -> Array:
 
 
 def _differs(domain: Domain, x: Array, other: Array) -> Array:
-    return (np.abs(x - other) > _APART * np.maximum(domain.spans, 1e-9)).any(axis=1)
+    shares = np.abs(x - other) / np.maximum(domain.spans, _ROUNDING)
+    return (shares > _APART - _ROUNDING).any(axis=1)
