@@ -35,7 +35,7 @@ _LINK = re.compile(r"\[([^\[\]]*)\]\((?!\w+:)([^)#\s]*)(#[^)\s]*)?\)")
 _OUTPUTS = runpy.run_path(str(ROOT / "notebooks/tools/outputs.py"))
 is_progress_bar = _OUTPUTS["is_progress_bar"]
 without_widgets = _OUTPUTS["without_widgets"]
-_WIDGET_CALL = re.compile(r"^[^#\n]*\b(explore|workbench)\(", re.MULTILINE)
+_WIDGET_CALL = re.compile(r"^[^#\n]*\b(explore|profiler|workbench)\(", re.MULTILINE)
 
 
 def relink(text: str, page: Path) -> str:

@@ -41,6 +41,7 @@ def test_a_slider_becomes_its_picture(bundles, tmp_path):
     ("source", "bundles", "metadata"),
     [
         (SLIDER, [], {}),
+        ("ml.widgets.profiler(goals)", [], {}),
         (SLIDER, [VIEW | {"text/plain": "Interactive figure; controls: top"}], {}),
         ("plt.plot([1, 2]);", [], {"alt": "A rising line."}),
     ],
