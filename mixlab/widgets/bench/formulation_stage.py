@@ -7,13 +7,14 @@ from mixlab.project.boxes import name_in
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import OWN_TERMS
 from mixlab.project.formulation import formulation_of
-from mixlab.project.markup import folded, hint, tag, together
+from mixlab.project.markup import hint, tag, together
 from mixlab.project.notes import cautions, note_of
 from mixlab.widgets.bench.view import (
     SHEETS,
     View,
     add_button,
     columns,
+    distinct_names,
     download_button,
     remove_button,
     ticks,
@@ -24,6 +25,14 @@ from mixlab.widgets.page.controls import button, card, message, row, upload
 _COMPONENTS = ("formulation", "components")
 _VARIABLES = ("formulation", "variables")
 _PROPERTIES = ("formulation", "properties")
+# Where an error stands, by the field of the first box that it blames. Any other is at the top.
+_PLACE_OF_FAULT = {
+    "constraints": "constraints",
+    "variables": "variables",
+    "properties": "properties",
+    "model": "model",
+    "terms": "model",
+}
 _REPAIRS = [
     ("project", "moved to the nearest allowed one"),
     ("clip", "clipped to the limits, then rescaled"),
@@ -54,11 +63,14 @@ def draw(view: View) -> Markup:
     return columns(entries, _region(view), lean="left")
 
 
+def _component_names(view: View) -> list[str]:
+    return distinct_names(map(name_in, view.entries.formulation.components), "component")
+
+
 def _components(view: View) -> Markup:
     rows = []
-    for position, component in enumerate(view.entries.formulation.components):
+    for position, name in enumerate(_component_names(view)):
         path = (*_COMPONENTS, position)
-        name = name_in(component) or f"component {position + 1}"
         boxes = [
             view.box(
                 "Component", (*path, "name"), "name", "wide", f"Name of component {position + 1}"
@@ -69,7 +81,6 @@ def _components(view: View) -> Markup:
             view.box("Tolerance", (*path, "tolerance"), "exact", "wide", f"Tolerance of {name}"),
         ]
         rows.append(tag("div.entry", boxes, remove_button(name, _COMPONENTS, position)))
-    error = formulation_of.outcome(view.entries.formulation).error
     return card(
         "Components",
         hint(_ON_COMPONENTS),
@@ -80,9 +91,7 @@ def _components(view: View) -> Markup:
             download_button("Download a template", "formulation.xlsx"),
             button("Clear", message("clear")),
         ),
-        view.notes(
-            [note_of(error)] if error and not _is_further_down(note_of(error).boxes) else []
-        ),
+        _fault_in(view, "components"),
         row(view.box("Every blend adds up to", ("formulation", "total"))),
         row(
             view.lines(
@@ -95,25 +104,23 @@ def _components(view: View) -> Markup:
     )
 
 
-_FURTHER_DOWN = ("constraints", "variables", "properties", "model", "terms")
-
-
-def _is_further_down(boxes: tuple[tuple[str | int, ...], ...]) -> bool:
-    return bool(boxes) and boxes[0][1] in _FURTHER_DOWN
-
-
-def _fault_in(view: View, *fields: str) -> Markup:
-    """An error stands beside the first box that it blames."""
+def _fault_in(view: View, place: str) -> Markup:
+    """The formulation's error, if this is its place."""
     error = formulation_of.outcome(view.entries.formulation).error
-    notes = [note_of(error)] if error else []
-    return view.notes(each for each in notes if each.boxes and each.boxes[0][1] in fields)
+    if error is None:
+        return view.notes([])
+    fault = note_of(error)
+    field = str(fault.boxes[0][1]) if fault.boxes else ""
+    is_here = _PLACE_OF_FAULT.get(field, "components") == place
+    return view.notes([fault] if is_here else [])
 
 
 def _process(view: View) -> Markup:
+    typed = map(name_in, view.entries.formulation.variables)
+    names = distinct_names(typed, "process variable", _component_names(view))
     rows = []
-    for position, variable in enumerate(view.entries.formulation.variables):
+    for position, name in enumerate(names):
         path = (*_VARIABLES, position)
-        name = name_in(variable) or f"process variable {position + 1}"
         boxes = [
             view.box(
                 "Variable",
@@ -151,11 +158,12 @@ def _properties(view: View) -> Markup:
 def _property_table(view: View) -> Markup:
     entries = view.entries.formulation
     components = [row.known_as for row in entries.components if name_in(row) and row.known_as]
+    taken = [*_component_names(view), *map(name_in, entries.variables)]
+    names = distinct_names(map(name_in, entries.properties), "property", taken)
     rows = []
     modelled = []
-    for position, each in enumerate(entries.properties):
+    for position, (each, name) in enumerate(zip(entries.properties, names, strict=True)):
         path = (*_PROPERTIES, position)
-        name = name_in(each) or f"property {position + 1}"
         label = view.bare_box(
             (*path, "name"),
             each.name,
@@ -204,8 +212,8 @@ def _model(view: View) -> Markup:
             process if entries.variables else None,
         ),
         row(terms) if entries.model == OWN_TERMS else None,
-        _fault_in(view, "model", "terms"),
-        folded(
+        _fault_in(view, "model"),
+        view.folded(
             "More on dosing errors",
             hint(_ON_TOLERANCES),
             row(

@@ -1,16 +1,18 @@
 """The whole page around a stage: the study's name, Undo, the bar of stages, and news."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import NamedTuple
 
 from markupsafe import Markup
 
-from mixlab.project.derived import Outcome
+from mixlab.project.derived import NotReady, Outcome, Work, if_possible
 from mixlab.project.formulation import formulation_of
 from mixlab.project.history import History, KeptFile
-from mixlab.project.markup import hint, note, tag, together
+from mixlab.project.markup import NOTHING, hint, note, tag, together
 from mixlab.project.notes import ALARM, Note, note_of
 from mixlab.project.report import UNTITLED
-from mixlab.project.stages import STAGES, stage_of_box, standings_of
+from mixlab.project.stages import STAGES, standings_of
 from mixlab.widgets.bench import (
     formulation_stage,
     model_stage,
@@ -19,7 +21,9 @@ from mixlab.widgets.bench import (
     report_stage,
     results_stage,
     round_stage,
+    start_stage,
 )
+from mixlab.widgets.bench.sitting import Sitting
 from mixlab.widgets.bench.tasks import Task
 from mixlab.widgets.bench.view import View, download_button
 from mixlab.widgets.page.controls import button, card, message, row
@@ -33,24 +37,52 @@ _DRAW: dict[str, Callable[[View], Markup]] = {
     "round": round_stage.draw,
     "report": report_stage.draw,
 }
+_CLOSE = button("Close", message("dismiss"), "link")
 
 
-def page(view: View, history: History, file: KeptFile | None) -> Markup:
+class Drawing(NamedTuple):
+    """The HTML of the page and of its news, and the slow work that they wait for."""
+
+    page: Markup
+    news: Markup
+    wanted: list[Work]
+
+
+def draw(sitting: Sitting) -> Drawing:
+    if sitting.is_choosing:
+        news = _news(note(each, _CLOSE) for each in dict.fromkeys(sitting.news))
+        return Drawing(start_stage.draw(sitting), news, [])
+    view = View(sitting)
+    drawing = _drawing(view, sitting)
+    return _drawing(View(sitting, view), sitting) if view.blamed else drawing
+
+
+def _drawing(view: View, sitting: Sitting) -> Drawing:
     # The stage comes first, so that its own slow work is done before that of the bar.
     main = tag("main", _stage(view), _way_on(view), data_key=view.stage)
-    return together(_header(view, history, file), _bar(view), main)
+    page = together(_header(view, sitting.history, sitting.file), _bar(view), main)
+    news = _news(view.note(each, _CLOSE) for each in dict.fromkeys(sitting.news))
+    return Drawing(page, news, view.wanted)
+
+
+def _news(notes: Iterable[Markup]) -> Markup:
+    return tag("div.notes", notes, role="status")
 
 
 def _stage(view: View) -> Markup:
-    outcome = Outcome.of(lambda: _DRAW[view.stage](view))
+    """The stage; or else why it cannot be shown, with the way to where that can be mended."""
+    title = STAGES[view.stage]
+    try:
+        outcome = Outcome.of(lambda: _DRAW[view.stage](view))
+    except NotReady as slow:
+        return card(title, view.placeholder("stage", slow))
     if outcome.error is None:
         return outcome.get()
     why = note_of(outcome.error)
-    is_first = outcome.error is formulation_of.outcome(view.entries.formulation).error
-    stage = why.stage or (
-        stage_of_box(why.boxes[0]) if why.boxes else "formulation" if is_first else "results"
-    )
-    return card(STAGES[view.stage], view.notes([why._replace(stage=stage)]))
+    has_formulation = if_possible(formulation_of, view.entries.formulation) is not None
+    likeliest = "results" if has_formulation else "formulation"
+    view.drawn.clear()
+    return card(title, view.notes([why._replace(stage=why.stage or likeliest)]))
 
 
 def _header(view: View, history: History, file: KeptFile | None) -> Markup:
@@ -89,29 +121,17 @@ def _bar(view: View) -> Markup:
 
 
 def _way_on(view: View) -> Markup:
-    stages = list(STAGES)
-    following = stages[stages.index(view.stage) + 1 :][:1]
-    return tag(
-        "footer",
-        (button(f"On to {STAGES[stage]} →", message("stage", stage=stage)) for stage in following),
-    )
+    following = dict(pairwise(STAGES)).get(view.stage)
+    if following is None:
+        return tag("footer")
+    return tag("footer", button(f"On to {STAGES[following]} →", message("stage", stage=following)))
 
 
-def strip(news: Iterable[Note], task: Task | None) -> Markup:
-    """What the last action had to say, and the work that is going on."""
-    close = button("Close", message("dismiss"), "link")
-    notes = tag("div.notes", (note(each, close) for each in news), role="status")
+def progress(task: Task | None) -> Markup:
+    """The work that is going on, and the way to stop it."""
     if task is None:
-        return notes
-    bar = tag("progress", value=task.fraction, max=1, aria_label="Progress")
+        return NOTHING
     doing = "Stopping" if task.is_stopping else task.doing
-    return together(
-        notes,
-        tag(
-            "div.work",
-            tag("span", f"{doing}…"),
-            bar,
-            button("Stop", message("stop")),
-            role="status",
-        ),
-    )
+    bar = tag("progress", value=task.fraction, max=1, aria_label="Progress")
+    stop = button("Stop", message("stop"))
+    return tag("div.work", tag("span", f"{doing}…"), bar, stop, role="status")

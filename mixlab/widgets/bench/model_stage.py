@@ -31,6 +31,7 @@ from mixlab.widgets.bench.words import (
 from mixlab.widgets.page.controls import button, card, message, row
 
 _FLEXIBLE = (GAUSSIAN_PROCESS, "flexible surface (Gaussian process)")
+_MOST_OPEN_TERMS = 16  # more ticks than this are folded away
 _REDUCTIONS = [
     ("", "keep them"),
     ("aicc", "drop them by AICc"),
@@ -105,10 +106,10 @@ def _choices(view: View, results: Results, response: Measured) -> Markup:
         view.tick(term.replace("`", ""), (*path, "unticked_terms", term), inverted=True)
         for term in terms
     )
-    single = folded(
+    single = view.folded(
         "Single terms",
         ticks("Each component alone is always in the model", boxes),
-        is_open=len(terms) <= 16,
+        is_open=len(terms) <= _MOST_OPEN_TERMS,
     )
     return card(f"The model of {response.name}", row(menus), single if terms else None)
 
@@ -116,7 +117,7 @@ def _choices(view: View, results: Results, response: Measured) -> Markup:
 def _if_fitted(draw: Any, results: Results, response: Measured, *more: Any) -> Any:
     """Nothing for a response without a fit, whose status line says why."""
     fitted: Fitted | None = outcome_for(results, response).value
-    return fitted and draw(fitted, *more)
+    return None if fitted is None else draw(fitted, *more)
 
 
 def _advice(view: View, results: Results, response: Measured) -> Any:
@@ -163,7 +164,7 @@ def _slice(view: View, f: Formulation) -> Markup | None:
         view.menu(f"{place} component", ("map", "components", j), options)
         for j, place in enumerate(places)
     ]
-    return folded(
+    return view.folded(
         "Choose what the map shows",
         (hint("The map is a slice. Choose all three components that vary in it."), row(menus))
         if names

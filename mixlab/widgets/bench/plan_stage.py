@@ -13,7 +13,7 @@ from mixlab.project import pictures, sections
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import BLEND
 from mixlab.project.formulation import formulation_of
-from mixlab.project.markup import folded, hint, table, tag, together
+from mixlab.project.markup import hint, table, tag, together
 from mixlab.project.notes import CAUTION, GOOD, PLAIN, Note, cautions
 from mixlab.project.plan import (
     Plan,
@@ -73,10 +73,6 @@ def draw(view: View) -> Markup:
 def _search(view: View, f: Formulation) -> Markup:
     search = view.entries.search
     aims = [("", f"{_AIMS[suggested_aim(f)]} (suggested)"), *_AIMS.items()]
-    hard = [
-        view.tick(name, (*_BLOCKING, "hard_to_change", name), f"{name} is hard to change")
-        for name in (BLEND, *f.process)
-    ]
     has_blocks = bool(search.blocking.blocks.strip())
     size = len(f.model.terms)
     return card(
@@ -94,21 +90,28 @@ def _search(view: View, f: Formulation) -> Markup:
             else None,
         ),
         hint(_ON_RATIO) if has_blocks else None,
-        ticks("Hard to change", hard),
-        folded(
+        _hard_to_change(view, f),
+        view.folded(
             "Effort and seed",
             row(
                 view.menu("Effort", ("search", "effort"), _EFFORTS),
                 view.box("Seed", ("search", "seed"), "0", "narrow"),
             ),
         ),
-        view.part("request", _check_request, view),
+        view.check("request", request_of, view.entries),
         row(button("Search", message("search"), "main", disabled=view.is_searching)),
     )
 
 
-def _check_request(view: View) -> None:
-    request_of(view.entries)
+def _hard_to_change(view: View, f: Formulation) -> Markup | None:
+    """Without process variables, nothing would be left to vary within a block."""
+    if not f.process and BLEND not in view.entries.search.blocking.hard_to_change:
+        return None
+    boxes = [
+        view.tick(name, (*_BLOCKING, "hard_to_change", name), f"{name} is hard to change")
+        for name in dict.fromkeys([BLEND, *f.process])
+    ]
+    return ticks("Hard to change", boxes)
 
 
 def _precision(view: View, f: Formulation) -> Markup:
@@ -132,9 +135,8 @@ def _enough(view: View, f: Formulation) -> Any:
         f"{n} runs, planned for precise predictions and without blocks, keep the 95 % interval "
         f"within ±{margin:g} over four fifths of the region."
     )
-    return view.notes([Note(GOOD, text)]), row(
-        button(f"Plan {n} runs", message("use runs", runs=n))
-    )
+    take = button(f"Plan {n} runs", message("use runs", runs=n))
+    return view.notes([Note(GOOD, text)]), row(take)
 
 
 def _design(view: View) -> Markup:
@@ -168,14 +170,16 @@ def _front(view: View, front: Front) -> Any:
         if len(lines) > 1
         else None
     )
-    stopped = [Note(CAUTION, "Stopped early. These are the best designs so far.")]
-    return view.notes(
-        [*(stopped if front.settings.get("interrupted") else []), on_front(shares)]
-    ), choice
+    notes = [on_front(shares)]
+    if front.settings.get("interrupted"):
+        notes.insert(0, Note(CAUTION, "Stopped early. These are the best designs so far."))
+    return view.notes(notes), choice
 
 
 def _additions(view: View, found: Design | Front, plan: Plan | None) -> Markup:
-    chosen = found[(plan and plan.position) or 0] if isinstance(found, Front) else found
+    chosen = found
+    if isinstance(chosen, Front):
+        chosen = chosen.best if plan is None or plan.position is None else chosen[plan.position]
     usual = suggested_additions(request_of(view.entries), chosen)
     return row(
         view.box("Replicates to add", ("choice", "replicates"), usual["replicates"]),
@@ -185,7 +189,8 @@ def _additions(view: View, found: Design | Front, plan: Plan | None) -> Markup:
 
 
 def _noise(view: View) -> float | None:
-    return (if_possible(noise_and_margin, view.entries) or (None,))[0]
+    noise, _margin = if_possible(noise_and_margin, view.entries) or (None, None)
+    return noise
 
 
 def _verdict(view: View) -> Markup:

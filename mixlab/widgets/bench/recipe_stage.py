@@ -9,10 +9,11 @@ from mixlab.problem.tolerance import Tolerance
 from mixlab.project import sections
 from mixlab.project.confirmation import confirmation_of, confirming_count
 from mixlab.project.derived import NotReady, if_possible
-from mixlab.project.entries import GoalEntries
+from mixlab.project.entries import GoalEntries, State
 from mixlab.project.filling_in import write_tolerance
-from mixlab.project.markup import folded, hint, tag, together
+from mixlab.project.markup import hint, tag, together
 from mixlab.project.models import fits_of, require_results
+from mixlab.project.profile import Position, Profile
 from mixlab.project.recipe import (
     Recipe,
     found_recipe,
@@ -37,6 +38,15 @@ _AIMS = [
     ("min", "as low as possible"),
     ("target", "on a target"),
 ]
+_PARTS = {"lower": "Lower limit", "target": "Target", "upper": "Upper limit", "weight": "Weight"}
+_PARTS_OF_AIM = {
+    "within": ("lower", "upper"),
+    "max": ("lower",),
+    "min": ("upper",),
+    "target": ("lower", "target", "upper"),
+}
+_EMPTY_PARTS = {"lower": "none", "target": "", "upper": "none", "weight": "1"}
+_EMPTY_CHANCES = {"lower": "such as 90%", "target": "such as 50%", "upper": "such as 10%"}
 _SAFETY = [
     ("enough", "the best that is safe enough"),
     ("safest", "the safest"),
@@ -48,6 +58,10 @@ _ON_TRADE = (
     "These goals are traded against each other. For a high value, more than the upper limit is no "
     "better, and for a low one less than the lower. Empty limits are taken from the runs."
 )
+_ON_CHANCES = (
+    "A goal on a yes or no is on the chance of a yes, or of a pass. Type its limits as percentages."
+)
+_ON_BALANCE = "These are the laboratory's, so they also hold for the sheets of later runs."
 _ON_PLANT = (
     "If the plant doses less well than the laboratory, type its tolerances. The recipe follows."
 )
@@ -70,15 +84,17 @@ def draw(view: View) -> Markup:
 def _goals(view: View, f: Formulation) -> Markup:
     responses = responses_of(view.entries).values()
     costs = view.entries.wishes.costs
-    aims = [each.goal.aim for each in responses] + [
-        cost.goal.aim for cost in costs if cost.expression
-    ]
+    aims = [each.goal.aim for each in responses]
+    aims += [cost.goal.aim for cost in costs if cost.expression.strip()]
     is_trade = sum(aim not in ("", "within") for aim in aims) > 1
     rows = []
     for each in responses:
-        subject = tag("div.field.wide", tag("span", "Goal on"), tag("div.subject", each.name))
+        is_chance = each.model.kind == "yes/no"
+        words = f"the chance of {each.name}" if is_chance else each.name
+        subject = tag("div.field.wide", tag("span", "Goal on"), tag("div.subject", words))
+        path = ("responses", each.position, "goal")
         boxes = _goal_boxes(
-            view, ("responses", each.position, "goal"), each.goal, each.name, is_trade
+            view, path, each.goal, each.name, is_trade=is_trade, is_chance=is_chance
         )
         rows.append(tag("div.entry", subject, boxes, tag("span.quiet.unused"), data_key=each.name))
     for position, cost in enumerate(costs):
@@ -87,7 +103,7 @@ def _goals(view: View, f: Formulation) -> Markup:
         subject = view.box(
             "Goal on", (*_COSTS, position, "expression"), example, "wide", f"Expression of {name}"
         )
-        boxes = _goal_boxes(view, (*_COSTS, position, "goal"), cost.goal, name, is_trade)
+        boxes = _goal_boxes(view, (*_COSTS, position, "goal"), cost.goal, name, is_trade=is_trade)
         rows.append(tag("div.entry", subject, boxes, remove_button(name, _COSTS, position)))
     wishes = view.entries.wishes
     is_enough = view.entries.safety.aim == "enough"
@@ -95,12 +111,13 @@ def _goals(view: View, f: Formulation) -> Markup:
         "Goals",
         hint(f"{_ON_GOALS} {_ON_TRADE}" if is_trade else _ON_GOALS),
         tag("div.entries.aligned", rows),
+        hint(_ON_CHANCES) if any(each.model.kind == "yes/no" for each in responses) else None,
         row(
             add_button("Add a goal on a cost or a component", _COSTS),
             view.menu("Find", ("safety", "aim"), _SAFETY, "wide"),
             view.box("% of batches in spec", ("safety", "percent"), "90") if is_enough else None,
         ),
-        folded(
+        view.folded(
             "Further limits",
             row(
                 view.lines(
@@ -117,36 +134,36 @@ def _goals(view: View, f: Formulation) -> Markup:
 
 
 def _goal_boxes(
-    view: View, path: Path, goal: GoalEntries, name: str, is_trade: bool
+    view: View, path: Path, goal: GoalEntries, name: str, *, is_trade: bool, is_chance: bool = False
 ) -> list[Markup]:
     """Only the boxes that the aim uses. The others leave a gap, so that the columns line up."""
-    is_traded = is_trade and goal.aim not in ("", "within")
-    has_both = is_traded or goal.aim in ("within", "target")
-    parts = [
-        (
-            "Lower limit",
-            "lower",
-            "none",
-            has_both or goal.aim == "max" or (goal.aim and goal.lower),
-        ),
-        ("Target", "target", "", goal.aim == "target"),
-        (
-            "Upper limit",
-            "upper",
-            "none",
-            has_both or goal.aim == "min" or (goal.aim and goal.upper),
-        ),
-        ("Weight", "weight", "1", is_traded),
-    ]
+    used = _used_parts(goal, is_trade)
+    examples = _EMPTY_PARTS | _EMPTY_CHANCES if is_chance else _EMPTY_PARTS
     boxes = [view.menu("Aim", (*path, "aim"), _AIMS, "wide", f"Aim for {name}")]
-    for label, part, empty, is_used in parts:
-        if is_used:
-            boxes.append(view.box(label, (*path, part), empty, name=f"{label} of {name}"))
+    for part, label in _PARTS.items():
+        if part in used:
+            boxes.append(view.box(label, (*path, part), examples[part], name=f"{label} of {name}"))
         else:
-            boxes.append(
-                tag("div.field.unused", tag("span", label), tag("div.subject", Markup("&nbsp;")))
-            )
+            gap = tag("div.subject", Markup("&nbsp;"))
+            boxes.append(tag("div.field.unused", tag("span", label), gap))
     return boxes
+
+
+def _used_parts(goal: GoalEntries, is_trade: bool) -> set[str]:
+    """A box that holds text stays on show while that text may be read."""
+    if not goal.aim:
+        return set()
+    used = set(_PARTS_OF_AIM[goal.aim])
+    is_graded = goal.aim != "within"
+    if is_graded and is_trade:
+        used |= {"lower", "upper", "weight"}
+    if is_graded and goal.weight:
+        used.add("weight")
+    if goal.lower:
+        used.add("lower")
+    if goal.upper:
+        used.add("upper")
+    return used
 
 
 def _recipe(view: View) -> Any:
@@ -170,11 +187,19 @@ def _amounts(view: View, recipe: Recipe) -> Any:
 
 
 def _batch(view: View) -> Markup:
-    return row(
-        view.box("Batch to make", ("confirmation", "batch"), view.entries.batch.size, "narrow"),
-        view.box("Unit", ("batch", "unit"), "none", "narrow"),
-        view.box("The balance reads to", ("batch", "resolution"), "such as 0.1"),
+    usual = view.entries.batch
+    unit = usual.unit.strip()
+    label = f"Batch to make ({unit})" if unit else "Batch to make"
+    size = view.box(label, ("confirmation", "batch"), usual.size, name="Batch to make")
+    balance = view.folded(
+        "The unit and the balance",
+        hint(_ON_BALANCE),
+        row(
+            view.box("Unit", ("batch", "unit"), "none", "narrow"),
+            view.box("The balance reads to", ("batch", "resolution"), "such as 0.1"),
+        ),
     )
+    return together(row(size, hint("Left empty, it is the size of the study's runs.")), balance)
 
 
 def _if_found(view: View, draw: Any, *before: Any) -> Any:
@@ -184,40 +209,44 @@ def _if_found(view: View, draw: Any, *before: Any) -> Any:
 
 
 def _confirmation(view: View, recipe: Recipe) -> Any:
+    """The batches join the table first, so that every row of their sheet has its place there."""
     confirmation = confirmation_of(view.state, recipe)
-    count = if_possible(confirming_count, view.state)
+    add = button(
+        "Add them to the runs",
+        message("add confirmation"),
+        "" if confirmation.has_runs else "main",
+        disabled=if_possible(confirming_count, view.state) is None,
+    )
+    sheet = None
+    if confirmation.has_runs:
+        kind = "" if confirmation.checks else "main"
+        sheet = row(download_button("Download the sheet to confirm it", "study runs.xlsx", kind))
+    label = "More batches" if confirmation.has_runs else "Batches"
+    weighing = if_possible(recipe_weighing, view.state, recipe)
+    size = weighing and hint(f"Each has the size of the recipe above: {weighing.describe()}.")
     return (
         hint("Make a few batches from scratch. Their results are a fresh test of the models."),
         view.notes(confirmation.notes),
         sections.confirmation_table(confirmation, recipe, fits_of(view.state)),
-        row(
-            view.box("Batches", ("confirmation", "runs"), "3", "narrow"),
-            button(
-                "Add them to the runs",
-                message("add confirmation"),
-                "" if confirmation.has_runs else "main",
-                disabled=not count,
-            ),
-            download_button(
-                "Download the sheet to confirm it",
-                "confirmation.xlsx",
-                "main" if confirmation.has_runs and not confirmation.checks else "",
-            ),
-        ),
-        view.part("count", lambda: confirming_count(view.state) and None),
+        sheet,
+        row(view.box(label, ("confirmation", "runs"), "3", "narrow", "Batches"), add),
+        size,
+        view.check("count", confirming_count, view.state),
     )
+
+
+def first_position(state: State, profile: Profile) -> Position:
+    """Where the profiler stands until it is moved: at the recipe, once that has been found."""
+    try:
+        return starting_position(state, profile)
+    except NotReady:
+        return profile.middle()
 
 
 def _profiler(view: View) -> Any:
     profile = profile_of(view.state)
-    position = view.position
-    back = button("Back to the recipe", message("to recipe"), disabled=position is None)
-    if position is None:
-        try:
-            position = starting_position(view.state, profile)
-        except NotReady as slow:
-            view.wait_for(slow)
-            position = profile.middle()
+    position = view.position or first_position(view.state, profile)
+    back = button("Back to the recipe", message("to recipe"), disabled=view.position is None)
     return profiler_html(profile, position), row(back)
 
 
@@ -242,13 +271,9 @@ def _plant(view: View, f: Formulation) -> Markup:
         "In the plant",
         hint(_ON_PLANT),
         row(boxes),
-        view.part("plant", _check_plant, view, f),
+        view.check("plant", plant_tolerance, f, view.entries.safety.tolerances),
         columns(
             view.part("scatter", if_specified, sections.scatter_table),
             view.part("tolerances", if_specified, sections.tolerance_table),
         ),
     )
-
-
-def _check_plant(view: View, f: Formulation) -> None:
-    plant_tolerance(f, view.entries.safety.tolerances)

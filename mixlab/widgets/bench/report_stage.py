@@ -5,7 +5,7 @@ from typing import Any
 from markupsafe import Markup
 
 from mixlab.project.markup import folded, hint, tag
-from mixlab.project.notes import PLAIN, Note
+from mixlab.project.notes import ALARM, CAUTION, PLAIN, Note
 from mixlab.project.report import UNTITLED
 from mixlab.project.script import script_of
 from mixlab.project.stages import standings_of
@@ -43,12 +43,13 @@ def draw(view: View) -> Markup:
 
 
 def _standings(view: View) -> Markup:
-    notes = [
-        Note(standing.level, f"{standing.title}: {standing.words}.")
-        for standing in standings_of(view.state).values()
-        if standing.words
-    ]
-    if not standings_of(view.state)["recipe"].words:
+    standings = standings_of(view.state)
+    notes = []
+    for stage, (title, level, words) in standings.items():
+        needs_a_look = level in (CAUTION, ALARM)
+        if words:
+            notes.append(Note(level, f"{title}: {words}.", stage=stage if needs_a_look else ""))
+    if not standings["recipe"].words:
         notes.append(Note(PLAIN, "The report will have no recipe.", stage="recipe"))
     return view.notes(notes)
 

@@ -1,11 +1,12 @@
 """The stage Results: the table of runs, and which of its columns are responses."""
 
 import json
-from typing import Any
 
 from markupsafe import Markup
 
 from mixlab.common.errors import counted
+from mixlab.design.run_sheet import CONFIRMATION
+from mixlab.io.tables.cells import key
 from mixlab.problem.formulation import Formulation
 from mixlab.project.derived import NotReady, Outcome, if_possible
 from mixlab.project.entries import NO_BLOCKS, RunTable
@@ -14,13 +15,24 @@ from mixlab.project.markup import hint, tag, together
 from mixlab.project.model_advice import slip_notes
 from mixlab.project.models import fits_of
 from mixlab.project.notes import GOOD, PLAIN, Note, cautions, note_of
+from mixlab.project.responses import responses_of
 from mixlab.project.runs import Column, inputs_of, notes_on_columns, other_columns, read
 from mixlab.project.table import column_headed, run_numbers, table_of
 from mixlab.widgets.bench.shared_cards import response_rows
-from mixlab.widgets.bench.view import SHEETS, View, columns, download_button, remove_button, ticks
+from mixlab.widgets.bench.view import (
+    SHEETS,
+    View,
+    columns,
+    distinct_names,
+    download_button,
+    remove_button,
+    ticks,
+)
 from mixlab.widgets.page.controls import button, card, message, row, tick, upload
 
 RUNS_ON_A_PAGE = 100
+_FEWEST_LETTERS = 3
+_SPARE_LETTERS = 4  # room to type a result
 _MOST_LETTERS = 24
 _EXAMPLE_LETTERS = 20
 _HOW = (
@@ -32,39 +44,38 @@ _HOW = (
 def draw(view: View) -> Markup:
     f = formulation_of(view.entries.formulation)
     found = Outcome.of(lambda: table_of(view.state))
-    sheet = upload("Upload the filled sheet", message("run sheet"), SHEETS, "main")
     responses = card("Responses", response_rows(view))
-    if found.value is None:
-        why = [note_of(found.error)] if found.error else []
-        own = (
-            None
-            if view.entries.table.runs
-            else button("Type or paste runs of your own", message("start table"))
-        )
-        limit = hint(
-            "A sheet needs a column for each component and process variable, and may have 10 MB."
-        )
-        return together(
-            card("Runs and results", view.notes(why), row(sheet, own), limit), responses
-        )
-    table = found.value
-    return together(
-        card(
-            "Runs and results",
-            hint(_HOW),
-            row(
-                sheet,
-                download_button("Download this table", "study runs.xlsx"),
-                download_button("as CSV", "study runs.csv"),
-            ),
-            view.part("reading", _findings, view),
-            tag("details.every-column", tag("summary", "Show every column")),
-            _cells(view, f, table),
-            row(button("Add a run", message("add run"), data_repeats=True), _pages(view, table)),
+    if found.error:
+        return together(_without_table(view, found.error), responses)
+    table = found.get()
+    runs = card(
+        "Runs and results",
+        hint(_HOW),
+        row(
+            _upload_button(),
+            download_button("Download this table", "study runs.xlsx"),
+            download_button("as CSV", "study runs.csv"),
         ),
-        columns(
-            card("Which columns are responses?", view.part("columns", _columns, view)), responses
-        ),
+        view.part("columns", _response_ticks, view),
+        view.part("reading", _findings, view),
+        tag("details.every-column", tag("summary", "Show every column")),
+        _cells(view, f, table),
+        row(button("Add a run", message("add run"), data_repeats=True), _pages(view, table)),
+    )
+    return together(runs, columns(responses, _reading(view, table)))
+
+
+def _upload_button() -> Markup:
+    return upload("Upload the filled sheet", message("run sheet"), SHEETS, "main")
+
+
+def _without_table(view: View, error: Exception) -> Markup:
+    own = button("Type or paste runs of your own", message("start table"))
+    return card(
+        "Runs and results",
+        view.notes([note_of(error)]),
+        row(_upload_button(), None if view.entries.table.runs else own),
+        hint("A sheet needs a column for each component and process variable, and may have 10 MB."),
     )
 
 
@@ -80,7 +91,8 @@ def _findings(view: View) -> Markup:
         view.wait_for(slow)
     waiting = int(results.is_waiting.sum())
     if not results.responses:
-        notes.append(Note(PLAIN, "Say what you measured, below the table."))
+        how = "Tick its column above, or name it" if _candidates(view) else "Name it"
+        notes.append(Note(PLAIN, f"What did you measure? {how} under Responses, below the table."))
     elif waiting:
         notes.append(Note(PLAIN, f"Results are still to come for {counted(waiting, 'run')}."))
     elif not results.unreadable:
@@ -88,56 +100,55 @@ def _findings(view: View) -> Markup:
     return view.notes(notes)
 
 
+def first_on_page(position: int) -> int:
+    """The first run of the page that shows this one."""
+    return max(position, 0) // RUNS_ON_A_PAGE * RUNS_ON_A_PAGE
+
+
 def _first_run(view: View, table: RunTable) -> int:
-    return view.first_run if view.first_run < len(table.runs) else 0
+    return first_on_page(min(view.first_run, len(table.runs) - 1))
 
 
 def _cells(view: View, f: Formulation, table: RunTable) -> Markup:
     numbers = run_numbers(table, f)
-    responses = inputs_of(view.state)[2]
-    kinds: dict[int | None, str] = {column_headed(table, name): "result" for name in responses}
-    kinds[column_headed(table, "run")] = "stays"
+    names = distinct_names((f"run {number}" if number else "" for number in numbers), "row")
+    headings = distinct_names(table.headings, "column")
+    kinds = _column_kinds(view, table)
     first = _first_run(view, table)
     shown = table.runs[first : first + RUNS_ON_A_PAGE]
-    widths = [
-        min(
-            max([3, *(len(run.cells[j]) for run in shown)]) + 4 * (kinds.get(j) == "result"),
-            _MOST_LETTERS,
-        )
-        for j in range(len(table.headings))
-    ]
+    widths = [_width([run.cells[j] for run in shown], kind) for j, kind in enumerate(kinds)]
     rows = []
     for position, run in enumerate(shown, first):
         path = ("table", "runs", position)
-        name = f"run {numbers[position]}"
-        cells = [
-            tag(
-                f"td.{kinds.get(j, 'planned')}",
-                view.bare_box(
-                    (*path, "cells", j),
-                    text,
-                    f"{table.headings[j]} of {name}",
-                    data_cell=json.dumps([position, j]),
-                ),
-                style=f"--letters: {widths[j]}",
+        name = names[position]
+        cells = []
+        for j, text in enumerate(run.cells):
+            label = f"{headings[j]} of {name}"
+            box = view.bare_box(
+                (*path, "cells", j), text, label, data_cell=json.dumps([position, j])
             )
-            for j, text in enumerate(run.cells)
-        ]
+            cells.append(tag(f"td.{kinds[j]}", box, style=f"--letters: {widths[j]}"))
         leave_out = view.bare_tick("", (*path, "left_out"), run.left_out, f"Leave out {name}")
         remove = remove_button(name, ("table", "runs"), position)
-        rows.append(
-            tag(
-                "tr.run.left-out" if run.left_out else "tr.run",
-                cells,
-                tag("td", leave_out),
-                tag("td", remove),
-            )
-        )
-    headings = (
-        tag(f"th.{kinds.get(j, 'planned')}", heading) for j, heading in enumerate(table.headings)
-    )
-    head = tag("tr", headings, tag("th", "leave out"), tag("th"))
+        line = "tr.run.left-out" if run.left_out else "tr.run"
+        rows.append(tag(line, cells, tag("td", leave_out), tag("td", remove)))
+    titles = (tag(f"th.{kinds[j]}", heading) for j, heading in enumerate(table.headings))
+    head = tag("tr", titles, tag("th", "leave out"), tag("th"))
     return tag("div.scrolls", tag("table.cells", tag("thead", head), tag("tbody", rows)))
+
+
+def _column_kinds(view: View, table: RunTable) -> list[str]:
+    """Each column's style. That of the runs' numbers stays in view while the table scrolls."""
+    kinds = {column_headed(table, name): "result" for name in responses_of(view.entries)}
+    kinds[column_headed(table, "run")] = "stays"
+    return [kinds.get(j, "planned") for j in range(len(table.headings))]
+
+
+def _width(texts: list[str], kind: str) -> int:
+    letters = max([_FEWEST_LETTERS, *map(len, texts)])
+    if kind == "result":
+        letters += _SPARE_LETTERS
+    return min(letters, _MOST_LETTERS)
 
 
 def _pages(view: View, table: RunTable) -> list[Markup]:
@@ -146,50 +157,53 @@ def _pages(view: View, table: RunTable) -> list[Markup]:
         return []
     first = _first_run(view, table)
     last = min(first + RUNS_ON_A_PAGE, count)
+    earlier = message("show row", position=first - 1)
+    later = message("show row", position=last)
     return [
-        button(
-            "Earlier rows",
-            message("rows", first=first - RUNS_ON_A_PAGE),
-            disabled=not first,
-            data_repeats=True,
-        ),
-        button(
-            "Later rows", message("rows", first=last), disabled=last == count, data_repeats=True
-        ),
+        button("Earlier rows", earlier, disabled=first == 0, data_repeats=True),
+        button("Later rows", later, disabled=last == count, data_repeats=True),
         hint(f"Rows {first + 1} to {last} of {count}"),
     ]
 
 
-def _columns(view: View) -> Any:
+def _candidates(view: View) -> list[tuple[Column, bool]]:
+    """Each column that could be a response, and whether it is. The findings tell of any error."""
     f, table, responses, _ = inputs_of(view.state)
-    others = other_columns(f, table, responses)
     used = {column_headed(table, name) for name in responses}
+    others = if_possible(other_columns, f, table, responses) or []
+    return [(column, column.position in used) for column in others]
+
+
+def _response_ticks(view: View) -> Markup | None:
+    candidates = {column.heading: (column, is_used) for column, is_used in _candidates(view)}
     boxes = [
         tick(
-            [column.heading, " ", tag("span.hint", _content(column))],
-            message("use column", heading=column.heading),
-            column.position in used,
-            aria_label=f"{column.heading} is a response",
+            [heading, " ", tag("span.hint", _content(column))],
+            message("use column", heading=heading),
+            is_used,
+            aria_label=f"{heading} is a response",
         )
-        for column in others
+        for heading, (column, is_used) in candidates.items()
     ]
+    return ticks("Which columns are responses?", boxes) if boxes else None
+
+
+def _reading(view: View, table: RunTable) -> Markup:
     blocks = [("", "(automatic)"), (NO_BLOCKS, "none")]
-    blocks += [(column.heading, column.heading) for column in others if column.position not in used]
-    has_confirmation = any("confirmation" in run.cells for run in table.runs)
-    return (
-        ticks("Only a ticked column is modelled", boxes)
-        if boxes
-        else hint("The table has no column of results yet. Name a response."),
-        view.notes(
-            each for each in if_possible(notes_on_columns, view.state) or () if each.level == PLAIN
-        ),
+    blocks += [(each.heading, each.heading) for each, is_used in _candidates(view) if not is_used]
+    notes = if_possible(notes_on_columns, view.state) or []
+    confirmations = None
+    if any(CONFIRMATION in map(key, run.cells) for run in table.runs):
+        label = "Use the confirmation runs in the models"
+        confirmations = view.tick(label, ("reading", "fit_confirmations"))
+    return card(
+        "How the table is read",
+        view.notes(each for each in notes if each.level == PLAIN),
         row(
             view.menu("Column of blocks", ("reading", "blocks"), blocks),
             view.tick("Check the amounts", ("reading", "check_amounts")),
         ),
-        view.tick("Use the confirmation runs in the models", ("reading", "fit_confirmations"))
-        if has_confirmation
-        else None,
+        confirmations,
     )
 
 

@@ -49,11 +49,10 @@ def draw(view: View) -> Markup:
     results = require_results(view.state)
     return columns(
         [_request(view, results), card("Weighing", batch_boxes(view, results.f))],
-        card(
-            "The runs to make next",
-            view.part("round", _proposal, view, results),
-            _waiting(view, results),
-        ),
+        [
+            _under_way(view, results),
+            card("The runs to make next", view.part("round", _proposal, view, results)),
+        ],
         lean="right",
     )
 
@@ -94,22 +93,19 @@ def _proposal(view: View, results: Results) -> Any:
     return (
         view.notes(cautions(view.state.round.warnings)),
         sections.round_table(results.f, new, if_possible(fits_of, view.state) or {}),
-        hint(
-            "Their sheet also holds every run so far, with its number, its results and its notes."
-        ),
-        row(
-            button("Add them to the runs", message("add round"), "main"),
-            download_button(f"Download their sheet: {len(new)} new runs", "next round.xlsx"),
-        ),
+        hint("Once they are among the runs, you can download their sheet."),
+        row(button("Add them to the runs", message("add round"), "main")),
     )
 
 
-def _waiting(view: View, results: Results) -> Any:
+def _under_way(view: View, results: Results) -> Markup | None:
     if not results.is_waiting.any():
         return None
     named = run_names(results.frame.index[results.is_waiting])
-    text = f"Counted as under way, and without results so far: {named}. Leave out any that is lost."
-    return (
+    text = f"There are no results yet for {named}. Type them in, and leave out a run that is lost."
+    return card(
+        "Runs under way",
         view.notes([Note(PLAIN, text, stage="results")]),
-        row(download_button("Download the sheet of all runs", "study runs.xlsx")),
+        hint("The sheet also holds every earlier run, with its number, its results and its notes."),
+        row(download_button("Download the sheet of all runs", "study runs.xlsx", "main")),
     )

@@ -7,11 +7,11 @@ from markupsafe import Markup
 from mixlab.io.formulation.lists import write_number
 from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import name_in
-from mixlab.project.markup import folded, hint, tag, together
+from mixlab.project.markup import hint, tag, together
 from mixlab.project.records import Path
 from mixlab.project.responses import responses_of
-from mixlab.project.weighing import dose_names
-from mixlab.widgets.bench.view import View, add_button, remove_button
+from mixlab.project.weighing import dose_names, weighing_of
+from mixlab.widgets.bench.view import View, add_button, distinct_names, remove_button
 from mixlab.widgets.page.controls import row
 
 _KINDS = [("number", "a measured number"), ("yes/no", "yes or no"), ("count", "a count")]
@@ -19,10 +19,11 @@ _KINDS = [("number", "a measured number"), ("yes/no", "yes or no"), ("count", "a
 
 def response_rows(view: View) -> Markup:
     """What is measured. Each name has a box of its own, so it may hold commas and units."""
+    responses = view.entries.responses
+    names = distinct_names(map(name_in, responses), "response")
     rows = []
-    for position, response in enumerate(view.entries.responses):
+    for position, (response, name) in enumerate(zip(responses, names, strict=True)):
         path = ("responses", position)
-        name = name_in(response) or f"response {position + 1}"
         trials = None
         if response.model.kind == "yes/no":
             trials = view.box(
@@ -45,7 +46,7 @@ def response_rows(view: View) -> Markup:
                 remove_button(name, ("responses",), position),
             )
         )
-    has_trials = any(response.model.kind == "yes/no" for response in view.entries.responses)
+    has_trials = any(response.model.kind == "yes/no" for response in responses)
     on_trials = (
         "Type yes or no for each run. If a run has several trials, type how many succeeded, and "
         'under "Out of" their number or the heading of the column that holds it.'
@@ -53,13 +54,9 @@ def response_rows(view: View) -> Markup:
     return together(
         tag("div.entries" if has_trials else "div.entries.aligned", rows),
         hint(on_trials) if has_trials else None,
-        view.part("responses", _check_names, view),
+        view.check("responses", responses_of, view.entries),
         row(add_button("Add a response", ("responses",))),
     )
-
-
-def _check_names(view: View) -> None:
-    responses_of(view.entries)
 
 
 def batch_boxes(view: View, f: Formulation) -> Markup:
@@ -78,7 +75,7 @@ def batch_boxes(view: View, f: Formulation) -> Markup:
             view.box("Unit", ("batch", "unit"), "none", "narrow"),
             view.box("The balance reads to", ("batch", "resolution"), "such as 0.1"),
         ),
-        folded(
+        view.folded(
             "Other balances, or a batch size that varies",
             hint("If a component is weighed on another balance, type what that one reads to."),
             row(own),
@@ -91,6 +88,7 @@ def batch_boxes(view: View, f: Formulation) -> Markup:
             else None,
             is_open=by_dose or bool(view.entries.batch.resolutions),
         ),
+        view.check("weighing", weighing_of, f, view.entries.batch),
     )
 
 

@@ -3,6 +3,7 @@
 from markupsafe import Markup
 
 from mixlab.project.markup import hint, tag
+from mixlab.widgets.bench.sitting import Sitting
 from mixlab.widgets.bench.view import SHEETS
 from mixlab.widgets.page.controls import button, card, message, row, upload
 
@@ -12,7 +13,8 @@ _WELCOME = (
 )
 
 
-def draw(has_study: bool) -> Markup:
+def draw(sitting: Sitting) -> Markup:
+    is_busy = sitting.background.is_searching
     choices = [
         card(
             "A blank study",
@@ -27,10 +29,10 @@ def draw(has_study: bool) -> Markup:
         card(
             "A finished example",
             hint("A floor coating, from its limits to a confirmed recipe. Results are simulated."),
-            row(button("Open the example", message("example"), "main")),
+            row(button("Open the example", message("example"), "main", disabled=is_busy)),
         ),
     ]
-    way_back = "Back to the study" if has_study else "Or type over a filled-in formulation"
+    way_back = "Back to the study" if sitting.has_study else "Or type over a filled-in formulation"
     return tag(
         "main",
         tag("header", tag("div", tag("h1", "Find the recipe in few runs"), tag("p", _WELCOME))),

@@ -59,7 +59,7 @@ class Workbench(BoxWithStill):
     @property
     def project(self) -> Project:
         """The study as it stands now."""
-        return self.desk.history.project
+        return self.desk.sitting.project
 
     @property
     def formulation(self) -> Formulation | None:
