@@ -1,6 +1,7 @@
 """The feasible blends of a mixture, in the user's own names and unit."""
 
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -35,6 +36,8 @@ from mixlab.geometry.units import Units
 
 MAX_COMPONENTS = 30
 MAX_CONSTRAINTS = 200
+# The space around and between these means nothing in a constraint.
+_WORD = re.compile(r"`[^`]*`|[^\s`]+")
 
 
 class Region(Immutable):
@@ -499,7 +502,8 @@ class Region(Immutable):
         return pd.DataFrame(values, pd.Index(self.names, name="component"), ["lower", "upper"])
 
     def _key(self) -> tuple[Any, ...]:
-        return self.names, self.units.bounds, self.constraints, self.total, self.property_table
+        words = tuple(tuple(_WORD.findall(text)) for text in self.constraints)
+        return self.names, self.units.bounds, words, self.total, self.property_table
 
     def _parts(self) -> dict[str, Any]:
         return {

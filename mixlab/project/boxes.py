@@ -51,6 +51,11 @@ def name_in(row: Named) -> str:
     return literal_name(text) or text
 
 
+def write_name(name: str) -> str:
+    """What to type for that name."""
+    return name if name == name.strip() else f"`{name}`"
+
+
 def read_number(
     text: str, what: str, box: Path, *, percent: bool = False, most: float = float("inf")
 ) -> float | None:

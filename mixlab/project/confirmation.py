@@ -14,13 +14,12 @@ from mixlab.project.entries import RunTable, State
 from mixlab.project.models import Fitted, fits_of
 from mixlab.project.notes import ALARM, CAUTION, GOOD, PLAIN, Note
 from mixlab.project.recipe import Recipe, recipe_of, recipe_weighing
-from mixlab.project.runs import results_of, table_after
+from mixlab.project.runs import SAME_RUN, results_of, table_after
 from mixlab.runs.labels import run_names
 from mixlab.runs.made import coded_runs
 from mixlab.runs.yes_no import as_word, pair_of
 
 _USUAL_RUNS = 3
-_SAME_RECIPE = 0.03  # share of each range; weighing and the balance's steps leave this much
 
 
 class Check(NamedTuple):
@@ -66,7 +65,7 @@ def confirmation_of(state: State, recipe: Recipe) -> Confirmation:
         return Confirmation([Note(PLAIN, text)], [])
     f = results.f
     x = np.r_[coded_runs(f, recipe.run)[0].reshape(1, -1), coded_runs(f, runs[list(f.names)])[0]]
-    is_this = first_copies(x, f.domain.spans, _SAME_RECIPE)[1:] == 0
+    is_this = first_copies(x, f.domain.spans, SAME_RUN)[1:] == 0
     notes = []
     if not is_this.all():
         other = run_names(runs.index[~is_this])

@@ -7,13 +7,10 @@ from mixlab.design.design import Design
 from mixlab.io.saved_files import to_json
 from mixlab.io.tables.table import encode
 from mixlab.io.tables.workbooks import Sheet
-from mixlab.project import edits
-from mixlab.project.confirmation import confirmation_of
 from mixlab.project.entries import State
 from mixlab.project.example import TEMPLATE_SHEET
 from mixlab.project.plan import plan_of, plan_sheet, sheet_inputs
 from mixlab.project.project import Project
-from mixlab.project.recipe import recipe_of
 from mixlab.project.report import report_of
 from mixlab.project.runs import amounts_in, inputs_of
 from mixlab.project.saved_project import project_json
@@ -34,8 +31,6 @@ def file_of(project: Project, name: str) -> bytes:
         "formulation": lambda: TEMPLATE_SHEET,
         "runs": lambda: plan_sheet(*sheet_inputs(state)),
         "study runs": lambda: _table(state),
-        "next round": lambda: _table(edits.add_round(state)),
-        "confirmation": lambda: _table(_with_confirmation(state)),
     }
     if name in texts:
         return texts[name]().encode()
@@ -50,8 +45,3 @@ def _design(state: State) -> str:
 def _table(state: State) -> Sheet:
     f, table, responses, _ = inputs_of(state)
     return as_sheet(table, f, responses, amounts_in(state))
-
-
-def _with_confirmation(state: State) -> State:
-    has_runs = confirmation_of(state, recipe_of(state)).has_runs
-    return state if has_runs else edits.add_confirmation(state)

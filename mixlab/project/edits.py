@@ -146,6 +146,8 @@ def use_column(state: State, heading: str, is_response: bool) -> State:
     if len(others) < len(rows):
         return state
     columns = {column.heading: column for column in other_columns(f, table, responses)}
+    if heading not in columns:
+        raise ValueError(f"The table has no column {heading!r} that could be a response.")
     kind = "yes/no" if columns[heading].content == "yes/no" else "number"
     response = Response(heading, heading, ModelEntries(kind))
     return _with(state, ("responses",), (*rows, response))

@@ -35,7 +35,7 @@ _NOTHING = TextByName({})
 class Named:
     """A row that other entries refer to.
 
-    They call it `known_as`, which follows `name` whenever that is neither empty nor taken.
+    They call it `known_as`, which follows `name` whenever that is usable and not taken.
     """
 
     name: str = ""
@@ -79,6 +79,7 @@ class FormulationEntries:
     process_model: str = one_of_these(*PROCESS_MODELS)
     repair: str = one_of_these("project", "clip", "rescale")
     dose_zeros: bool = True
+    model_order: tuple[str, ...] = ()  # of the properties in the model, if a file stated one
 
 
 @dataclass(frozen=True)

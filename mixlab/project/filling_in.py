@@ -9,9 +9,12 @@ from typing import Any
 from mixlab.design.design import Design
 from mixlab.geometry.text.parsing import quote
 from mixlab.io.formulation.lists import write_levels, write_number
+from mixlab.io.formulation.scale import hundredths
 from mixlab.io.formulation.sheet import Limits, Statement
+from mixlab.io.formulation.tolerances import LARGEST_PLAIN_RELATIVE
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Tolerance
+from mixlab.project.boxes import write_name
 from mixlab.project.entries import (
     MAX_SEED,
     OWN_TERMS,
@@ -64,12 +67,13 @@ def entries_of_statement(stated: Statement) -> FormulationEntries:
         process_model=stated.process_model,
         repair=tolerance.repair,
         dose_zeros=tolerance.dose_zeros,
+        model_order=tuple(stated.model_in or ()),
     )
 
 
 def _names(name: str) -> tuple[str, str]:
     """What to type for a name, and what it is then known as."""
-    return (name if name == name.strip() else f"`{name}`"), name
+    return write_name(name), name
 
 
 def _range_and_levels(settings: Any) -> tuple[str, str, str]:
@@ -83,9 +87,6 @@ def _properties(
     table: Mapping[str, Mapping[str, float]], model_in: Sequence[str]
 ) -> tuple[Property, ...]:
     names = list(next(iter(table.values()), ()))
-    # The model's terms follow the order of the ticked columns.
-    modelled = iter(model_in)
-    names = [next(modelled) if name in model_in else name for name in names]
     return tuple(
         Property(
             *_names(name),
@@ -109,7 +110,7 @@ def write_tolerance(tolerance: Tolerance, name: str) -> str:
         if accuracy.absolute or not accuracy.relative:
             sizes.append(write_number(accuracy.absolute))
         if accuracy.relative:
-            sizes.append(_percentage(accuracy.relative))
+            sizes.append(_share_of_dose(accuracy.relative))
         lead = "sd " if accuracy.distribution == "normal" else ""
         parts.append(lead + " or ".join(sizes))
         if accuracy.bias:
@@ -119,6 +120,14 @@ def write_tolerance(tolerance: Tolerance, name: str) -> str:
     for carried, (low, high) in tolerance.carries.get(name, {}).items():
         parts.append(f"carries {_percentage(low)} to {_percentage(high)} {quote(carried)}")
     return ", ".join(parts)
+
+
+def _share_of_dose(share: float) -> str:
+    """A percentage, unless that would lose the last digits, as it does of 1/300."""
+    is_exact = hundredths(100 * share) == share
+    if is_exact or share > LARGEST_PLAIN_RELATIVE:
+        return _percentage(share)
+    return f"{write_number(share)} of dose"
 
 
 def _percentage(share: float) -> str:

@@ -69,7 +69,7 @@ def formulation_of(entries: FormulationEntries) -> Formulation:
         ),
         (
             "model_in",
-            [name for name, (row, _) in properties.items() if row.in_model] or None,
+            _model_in(properties, entries.model_order),
             [(*box, "in_model") for _, box in properties.values()],
         ),
     ]
@@ -205,6 +205,11 @@ def _settings(name: str, row: Variable, box: Path) -> Any:
         return read_levels(row.levels)
     except ValueError as error:
         raise fault(f"For {name!r}, {error}", (*box, "levels")) from None
+
+
+def _model_in(properties: Rows[Property], order: Sequence[str]) -> list[str] | None:
+    ticked = [name for name, (row, _) in properties.items() if row.in_model]
+    return [name for name in dict.fromkeys([*order, *ticked]) if name in ticked] or None
 
 
 def _model(entries: FormulationEntries) -> str | list[str]:

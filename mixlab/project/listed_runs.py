@@ -6,6 +6,7 @@ import pandas as pd
 
 from mixlab.common.columns import BLOCK
 from mixlab.design.run_sheet import bookkeeping_heading
+from mixlab.design.runs import Runs
 from mixlab.problem.formulation import Formulation
 
 PURPOSE = "purpose"
@@ -24,9 +25,14 @@ def record_of_runs(f: Formulation, table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def listed_runs(f: Formulation, record: dict[str, Any]) -> pd.DataFrame:
-    """The table again, under the formulation's names."""
-    table = pd.DataFrame(record.get("rows"), columns=list(f.names))
+def listed_runs(f: Formulation, record: Any) -> pd.DataFrame:
+    """The table again, under the formulation's names. It may come from a file, so it is checked."""
+    rows = record.get("rows") if isinstance(record, dict) else None
+    width = len(f.names)
+    if not rows or not all(isinstance(row, list) and len(row) == width for row in rows):
+        raise ValueError(f"the new runs should be rows of {width} amounts and settings.")
+    table = pd.DataFrame(rows, columns=list(f.names))
+    Runs(f, table)  # which refuses a run that is not feasible
     if record.get("blocks"):
         table[BLOCK] = record["blocks"]
         table.attrs["hard_to_change"] = record.get("hard_to_change")

@@ -11,9 +11,9 @@ from mixlab.fitting.fit import Fit, fit
 from mixlab.fitting.model_comparison import compare_models
 from mixlab.project.derived import derived, if_possible, slow
 from mixlab.project.entries import RunTable
-from mixlab.project.models import Fitted
+from mixlab.project.models import Fitted, without_method
 from mixlab.project.notes import ALARM, CAUTION, GOOD, PLAIN, Note, without_code
-from mixlab.project.table import column_headed
+from mixlab.project.table import column_headed, rows_of_runs
 from mixlab.runs.labels import run_names
 
 # Rules of thumb for predicted R², and the gain in it for which another order is worth naming.
@@ -32,17 +32,21 @@ TRANSFORM_WORDS = {
     "logit 0 to 100": "logit, for 0 to 100",
     "logit 0 to 1": "logit, for 0 to 1",
 }
+_DOUBTS = {
+    "separation": "The runs do not show how steeply the result changes, so predictions are rough.",
+    "overdispersion": "The results scatter more than chance explains, so predictions are rough.",
+}
 
 
 @derived
+def _findings(fitted: Fitted) -> list[Message]:
+    return list(map(Message, fitted.fit.explain()))
+
+
 def slips_in(fitted: Fitted) -> tuple[Any, ...]:
     """The labels of the runs that are too far from the others to be chance."""
-    notes = map(Message, fitted.fit.explain())
-    return tuple(run for note in notes if _is_on_a_slip(note) for run in note.facts["runs"])
-
-
-def _is_on_a_slip(note: Message) -> bool:
-    return note.facts.get("cause") == "slip"
+    slips = [each for each in _findings(fitted) if each.facts.get("cause") == "slip"]
+    return tuple(run for each in slips for run in each.facts["runs"])
 
 
 @derived
@@ -59,6 +63,11 @@ def status_of(fitted: Fitted) -> Note:
         return Note(ALARM, "The model has as many terms as there are runs, so nothing checks it.")
     if _explains_nothing(result):
         return Note(ALARM, "The model explains no more than chance could.")
+    for finding in _findings(fitted):
+        if finding.facts.get("cause") in _DOUBTS:
+            return Note(CAUTION, _DOUBTS[finding.facts["cause"]])
+        if finding.facts.get("argument") == "family":
+            return Note(CAUTION, without_code(finding))
     if result.family is not None:
         return Note(GOOD, f"The model explains {100 * result.r2:.0f} % of the deviance.")
     share = result.r2_pred
@@ -76,12 +85,12 @@ def status_of(fitted: Fitted) -> Note:
 
 def slip_notes(fitted: Fitted, table: RunTable) -> list[Note]:
     """The status line of a response with a slip, as a fault of the cells that hold it."""
-    results = fitted.results
-    rows = results.frame.index.get_indexer(list(slips_in(fitted)))
+    slips = slips_in(fitted)
     column = column_headed(table, fitted.name)
-    if column is None or not len(rows):
+    if column is None or not slips:
         return []
-    boxes = tuple(("table", "runs", results.positions[row], "cells", column) for row in rows)
+    rows = rows_of_runs(table, fitted.results.f, slips)
+    boxes = tuple(("table", "runs", row, "cells", column) for row in rows)
     return [Note(ALARM, f"{fitted.name}: {status_of(fitted).text}", boxes)]
 
 
@@ -143,7 +152,7 @@ def _sentences(fitted: Fitted, result: Fit, full: Fit, data: pd.DataFrame) -> It
 
 
 def _on_order(fitted: Fitted, result: Fit, full: Fit, data: pd.DataFrame) -> list[Note]:
-    options = {word: value for word, value in fitted.options.items() if word != "method"}
+    options = without_method(fitted.options)
     orders = compare_models(full.formulation, data, fitted.name, **options)["r2_pred"]
     better = orders[(orders > result.r2_pred + _GAIN) & (orders > _GAIN)]
     for order, share in better[better > better.max() - _GAIN].items():  # the lowest first

@@ -12,8 +12,9 @@ from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import blaming, fault, read_count
 from mixlab.project.derived import Outcome, Unfinished, derived, slow
 from mixlab.project.entries import GAUSSIAN_PROCESS, ModelEntries, State
+from mixlab.project.records import Path
 from mixlab.project.responses import Measured, responses_of
-from mixlab.project.runs import Results, results_of
+from mixlab.project.runs import Results, RunsToFit, results_of, runs_to_fit
 
 FAMILIES = {"yes/no": "binomial", "count": "poisson"}
 _LOGITS = {"logit 0 to 100": ("logit", 0, 100), "logit 0 to 1": ("logit", 0, 1)}
@@ -29,7 +30,7 @@ class Fitted:
 
     fit: Fit
     full: Fit
-    results: Results
+    results: RunsToFit
     entries: ModelEntries
     changes: dict[str, Any]
     options: dict[str, Any]
@@ -61,7 +62,11 @@ def outcomes_of(state: State) -> dict[str, Outcome[Fitted]]:
 
 
 def outcome_for(results: Results, response: Measured) -> Outcome[Fitted]:
-    return _fitted.outcome(results, response.name, response.position, response.model)
+    if response.name in results.unreadable:
+        return Outcome(None, results.unreadable[response.name], ())
+    model = response.model
+    runs = runs_to_fit(results, response.name, (model.trials, model.weights))
+    return _fitted.outcome(runs, response.position, model)
 
 
 def fits_of(state: State) -> dict[str, Fitted]:
@@ -94,9 +99,8 @@ def optional_terms(f: Formulation) -> list[str]:
 
 
 @slow("Fitting the models")
-def _fitted(results: Results, name: str, position: int, entries: ModelEntries) -> Fitted:
-    if name in results.unreadable:
-        raise results.unreadable[name]
+def _fitted(results: RunsToFit, position: int, entries: ModelEntries) -> Fitted:
+    name = results.name
     if results.data[name].isna().all():
         raise Unfinished(f"{name!r} has no results yet.", "results")
     box = ("responses", position, "model")
@@ -105,18 +109,14 @@ def _fitted(results: Results, name: str, position: int, entries: ModelEntries) -
     with blaming((*box, "model"), by_argument=boxes | {"blocks": ("reading", "blocks")}):
         f = with_models(results.f, entries.model, entries.process_model)
         changes = model_changes(results.f, entries.model, entries.process_model)
-        options = _options(results, name, box, entries)
+        options = _options(results, box, entries)
         unticked = entries.unticked_terms.intersection(optional_terms(f))
         if unticked and "method" not in options:
             changes = {"model": [term for term in f.model.terms if term not in unticked]}
             f = f.replace(**changes)
         data = _data_for(results, options)
         if entries.transform == "box-cox" and entries.kind == "number":
-            plain = {word: value for word, value in options.items() if word != "method"}
-            with collected_warnings():
-                options["transform"] = round(
-                    float(fit(f, data, name, **plain).box_cox()["power"]), 2
-                )
+            options["transform"] = _best_power(f, data, name, options)
         with collected_warnings():  # the fit's own `explain` repeats them
             full = fit(f, data, name, **options)
             reduce = "" if "method" in options else entries.reduce
@@ -124,18 +124,29 @@ def _fitted(results: Results, name: str, position: int, entries: ModelEntries) -
     return Fitted(reduced, full, results, entries, changes, options, reduce)
 
 
-def _data_for(results: Results, options: dict[str, Any]) -> pd.DataFrame:
+def _best_power(f: Formulation, data: pd.DataFrame, name: str, options: dict[str, Any]) -> float:
+    """That of least squares, to two decimals. A Gaussian process has none of its own."""
+    with collected_warnings():
+        plain = fit(f, data, name, **without_method(options))
+    return round(float(plain.box_cox()["power"]), 2)
+
+
+def without_method(options: dict[str, Any]) -> dict[str, Any]:
+    return {word: value for word, value in options.items() if word != "method"}
+
+
+def _data_for(results: RunsToFit, options: dict[str, Any]) -> pd.DataFrame:
     """Without a column of blocks that is not used, of which `fit` would warn."""
     if results.blocks and "blocks" not in options:
         return results.data.drop(columns=results.blocks)
     return results.data
 
 
-def _options(results: Results, name: str, box: Any, entries: ModelEntries) -> dict[str, Any]:
+def _options(results: RunsToFit, box: Path, entries: ModelEntries) -> dict[str, Any]:
     """The keyword arguments of `fit`. A choice that has no meaning for this kind is passed over."""
     options: dict[str, Any] = {}
     data = results.data
-    made = data[data[name].notna()]
+    made = data[data[results.name].notna()]
     has_blocks = results.blocks is not None and made[results.blocks].nunique() > 1
     if entries.kind in FAMILIES:
         options["family"] = FAMILIES[entries.kind]
@@ -149,21 +160,20 @@ def _options(results: Results, name: str, box: Any, entries: ModelEntries) -> di
         if entries.model == GAUSSIAN_PROCESS:
             options["method"] = "gp"
     if entries.kind == "yes/no" and entries.trials.strip():
-        options["trials"] = _column(data, entries.trials) or _trials(
-            entries.trials, (*box, "trials")
-        )
+        heading = column_called(data, entries.trials)
+        options["trials"] = heading or _trials(entries.trials, (*box, "trials"))
     if entries.kind != "yes/no" and entries.weights:
-        options["weights"] = _column(data, entries.weights)
+        options["weights"] = column_called(data, entries.weights)
         if options["weights"] is None:
             raise fault(f"The table has no column {entries.weights!r}.", (*box, "weights"))
     return options
 
 
-def _column(data: pd.DataFrame, heading: str) -> str | None:
+def column_called(data: pd.DataFrame, heading: str) -> str | None:
     return next((name for name in data if key(name) == key(heading)), None)
 
 
-def _trials(text: str, box: Any) -> int | None:
+def _trials(text: str, box: Path) -> int | None:
     if not text.strip()[0].isdigit():
         raise fault(f"The table has no column {text.strip()!r}. Type a heading or a number.", box)
     return read_count(text, "The number of trials", box, 1, _MOST_TRIALS)

@@ -15,7 +15,7 @@ from mixlab.project.boxes import blaming, fault, read_count
 from mixlab.project.derived import Unfinished, derived, if_possible
 from mixlab.project.entries import Found, RunTable, State
 from mixlab.project.listed_runs import listed_runs, record_of_runs
-from mixlab.project.models import model_changes, require_results, with_models
+from mixlab.project.models import column_called, model_changes, require_results, with_models
 from mixlab.project.notes import without_code
 from mixlab.project.responses import responses_of
 from mixlab.project.runs import Results, results_of, table_after
@@ -59,11 +59,22 @@ def round_request(state: State) -> RoundRequest:
     if aim != "spread":
         options = _blocks(results, entries.round.blocks, n)
     if aim == "better":
-        responses = responses_of(entries).values()
-        wishes = [(each.model, each.goal) for each in responses if each.goal.aim], entries.wishes
+        wishes = _wishes_as_typed(state, results)
     elif aim != "spread":
         changes = model_changes(results.f, entries.round.model, entries.round.process_model)
     return RoundRequest(results.f, results.key, n, aim, options, changes, wishes)
+
+
+def _wishes_as_typed(state: State, results: Results) -> tuple[Any, ...]:
+    """What decides the goals and their fits. It needs no fit, so it is known at once."""
+    typed: list[Any] = [state.entries.wishes]
+    for column, response in enumerate(responses_of(state.entries).values()):
+        if response.goal.aim:
+            model = response.model
+            headings = [column_called(results.data, text) for text in (model.trials, model.weights)]
+            sizes = [repr(results.data[heading].tolist()) for heading in headings if heading]
+            typed.append((column, model, response.goal, sizes))
+    return tuple(typed)
 
 
 def held_so_far(results: Results) -> list[str]:

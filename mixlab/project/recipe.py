@@ -24,6 +24,7 @@ from mixlab.recipes.in_spec import in_spec
 from mixlab.recipes.runners_up import runners_up
 
 USUAL_CHANCE = 0.9
+_COIN_TOSS = 0.5
 _PERCENT = ("safety", "percent")
 _BATCH = ("confirmation", "batch")
 
@@ -49,6 +50,11 @@ class Recipe:
     def chance(self) -> float | None:
         """That a batch meets every specification."""
         return None if self.chances is None else float(self.chances.iloc[-1])
+
+    @property
+    def is_risky(self) -> bool:
+        """Whether it is less safe than was asked, or more likely out of spec than in."""
+        return bool(self.shortfall) or (self.chance is not None and self.chance < _COIN_TOSS)
 
 
 def recipe_inputs(state: State) -> tuple[Wishes, float | str | None, Tolerance | None]:

@@ -6,19 +6,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from mixlab.design.run_sheet import BOOKKEEPING, bookkeeping_heading
 from mixlab.io.formulation.expressions import with_new_name
 from mixlab.io.runs.headings import Matcher
 from mixlab.io.tables.cells import Cell, is_unit, key, tidy
-from mixlab.project.boxes import name_in
-from mixlab.project.entries import Entries, Found, Named, State, TextByName
+from mixlab.project.boxes import name_in, write_name
+from mixlab.project.derived import if_possible
+from mixlab.project.entries import BLEND, Entries, Found, Named, State, TextByName
+from mixlab.project.formulation import formulation_of
+from mixlab.project.plan import result_in
 from mixlab.project.records import Path, value_at, with_value
+from mixlab.project.table import column_headed
 
-_ROWS: tuple[Path, ...] = (
-    ("formulation", "components"),
-    ("formulation", "variables"),
-    ("formulation", "properties"),
-)
-_RESPONSES = ("responses",)
+_COMPONENTS = ("formulation", "components")
+_VARIABLES = ("formulation", "variables")
+# Within each of these groups, no two rows may have one name.
+_PARTS: tuple[Path, ...] = (_COMPONENTS, _VARIABLES, ("formulation", "properties"))
+_RESPONSES: tuple[Path, ...] = (("responses",),)
+_HARD_TO_CHANGE = ("search", "blocking", "hard_to_change")
 _ANY = -1  # in a path, every row
 # Where a component, a process variable or a property is named: within text, as the whole text, or
 # as a key.
@@ -27,14 +32,22 @@ _EXPRESSIONS: tuple[Path, ...] = (
     ("wishes", "constraints"),
     ("wishes", "costs", _ANY, "expression"),
 )
-_CHOICES: tuple[Path, ...] = (("batch", "dose"), ("map", "components", _ANY))
+_CHOICES: tuple[Path, ...] = (
+    ("formulation", "model_order", _ANY),
+    ("batch", "dose"),
+    ("map", "components", _ANY),
+)
 _KEYS: tuple[Path, ...] = (
     ("formulation", "properties", _ANY, "values"),
-    ("search", "blocking", "hard_to_change"),
     ("batch", "resolutions"),
     ("map", "held"),
     ("wishes", "held"),
     ("safety", "tolerances"),
+)
+# Where a column of the table is chosen, which may be that of a response.
+_COLUMN_CHOICES: tuple[Path, ...] = (
+    ("responses", _ANY, "model", "trials"),
+    ("responses", _ANY, "model", "weights"),
 )
 # A level in brackets and the name of a function may be spelt like a component.
 _NO_NAME_IN_A_TERM = re.compile(r"(`[^`]+`)|\[[^\]]*\]|\b(?:log|sqrt)(?=\()")
@@ -43,10 +56,9 @@ _CARRIES = re.compile(r"(?i)\bcarries\b")
 
 def with_names_settled(state: State) -> State:
     """Let each row be known by the name typed in it, where that name is free."""
-    for _ in range(2):  # a name may come free in the first pass
-        for group in (_ROWS, (_RESPONSES,)):
-            for box in _row_paths(state.entries, group):
-                state = _settled(state, group, box)
+    for group in (_PARTS, _RESPONSES):
+        for box in _row_paths(state.entries, group):
+            state = _settled(state, group, box)
     return state
 
 
@@ -54,19 +66,83 @@ def _row_paths(entries: Entries, group: Sequence[Path]) -> list[Path]:
     return [box for rows in group for box in _expanded(entries, (*rows, _ANY))]
 
 
+def _rows(entries: Entries, group: Sequence[Path]) -> list[Named]:
+    return [row for rows in group for row in value_at(entries, rows)]
+
+
 def _known_names(entries: Entries, group: Sequence[Path]) -> list[str]:
-    rows: list[Named] = [value_at(entries, box) for box in _row_paths(entries, group)]
-    return [row.known_as for row in rows if row.known_as]
+    return [row.known_as for row in _rows(entries, group) if row.known_as]
+
+
+def _spelling(name: str, group: Sequence[Path]) -> str:
+    """What two names have in common if they clash. A response's letter case does not count."""
+    return key(name) if group is _RESPONSES else name
 
 
 def _settled(state: State, group: Sequence[Path], box: Path) -> State:
     row = value_at(state.entries, box)
-    new = name_in(row)
-    if not new or "`" in new or new in _known_names(state.entries, group):
-        return state
     old = row.known_as
+    new = name_in(row)
+    if new == old or not _is_usable(state.entries, group, box):
+        return state
+    settled = _with_name_given_up(state, group, box)
     if not old:
-        return replace(state, entries=with_value(state.entries, (*box, "known_as"), new))
+        return replace(settled, entries=with_value(settled.entries, (*box, "known_as"), new))
+    if group is _PARTS and _would_take_a_column(settled.entries, old, new):
+        return state
+    settled = _renamed_everywhere(settled, group, old, new)
+    return settled if _has_whole_results(settled) else state
+
+
+def _is_usable(entries: Entries, group: Sequence[Path], box: Path) -> bool:
+    """Whether the name typed in that row is its alone, and means nothing else."""
+    name = name_in(value_at(entries, box))
+    typed = [_spelling(name_in(row), group) for row in _rows(entries, group)]
+    if not name or "`" in name or typed.count(_spelling(name, group)) > 1:
+        return False
+    if group is _PARTS:
+        return name != BLEND or box[:-1] != _VARIABLES
+    dosed = _known_names(entries, (_COMPONENTS, _VARIABLES))
+    claim = Matcher(dosed).claim(Cell(1, 1, tidy(name)))
+    heads_amounts = claim is not None and (not claim.unit or name in entries.table.headings)
+    is_bookkeeping = key(name) in (bookkeeping_heading(word, dosed) for word in BOOKKEEPING)
+    return not heads_amounts and not is_bookkeeping
+
+
+def _with_name_given_up(state: State, group: Sequence[Path], box: Path) -> State:
+    """Another row may still be known by the name in this one, as when two are being swapped."""
+    wanted = _spelling(name_in(value_at(state.entries, box)), group)
+    for other in _row_paths(state.entries, group):
+        known = value_at(state.entries, other).known_as
+        if other != box and _spelling(known, group) == wanted:
+            spare = f"former {known}"
+            while spare in _known_names(state.entries, group):
+                spare = f"former {spare}"
+            return _renamed_everywhere(state, group, known, spare)
+    return state
+
+
+def _would_take_a_column(entries: Entries, old: str, new: str) -> bool:
+    """Whether the table has a column under each name, so that one would be lost in the other."""
+    headings = entries.table.headings
+    dosed = _known_names(entries, (_COMPONENTS, _VARIABLES))
+    bookkeeping = [bookkeeping_heading(word, dosed) for word in BOOKKEEPING]
+    renamed = _with_new_headings(entries, old, new)
+    kept = [text for text, after in zip(headings, renamed, strict=True) if text == after]
+    rivals = [text for text in kept if text not in (*bookkeeping, *dosed) and key(text) == key(new)]
+    return renamed != headings and bool(rivals)
+
+
+def _has_whole_results(state: State) -> bool:
+    """A name that a formulation refuses would leave a saved search that no file can give back."""
+    for found in filter(None, (state.plan, state.round)):
+        f = if_possible(formulation_of, found.asked.formulation)
+        if f is None or (found is state.plan and if_possible(result_in, f, found.record) is None):
+            return False
+    return True
+
+
+def _renamed_everywhere(state: State, group: Sequence[Path], old: str, new: str) -> State:
     return State(
         _renamed(state.entries, group, old, new),
         state.plan and _renamed_result(state.plan, group, old, new),
@@ -78,38 +154,44 @@ def _renamed_result(found: Found, group: Sequence[Path], old: str, new: str) -> 
     names = _known_names(found.asked, group)
     if old not in names or new in names:
         return found
+    is_variable = group is _PARTS and old in _known_names(found.asked, (_VARIABLES,))
 
     def with_hard_name(part: dict[str, Any]) -> dict[str, Any]:
         hard = part.get("hard_to_change")
-        if group is _ROWS and isinstance(hard, list):
+        if is_variable and isinstance(hard, list):
             part["hard_to_change"] = [new if name == old else name for name in hard]
         return part
 
+    asked = _renamed(found.asked, group, old, new)
+    for box in _row_paths(asked, group):
+        if value_at(asked, box).known_as == new:
+            asked = with_value(asked, (*box, "name"), write_name(new))
     record = json.dumps(json.loads(found.record, object_hook=with_hard_name))
-    return replace(found, asked=_renamed(found.asked, group, old, new), record=record)
+    return replace(found, asked=asked, record=record)
 
 
 def _renamed(entries: Entries, group: Sequence[Path], old: str, new: str) -> Entries:
-    if group is _ROWS:
+    if group is _PARTS:
         entries = _with_new_part(entries, _known_names(entries, group), old, new)
     else:
         entries = _with_new_response(entries, old, new)
     for box in _row_paths(entries, group):
-        row = value_at(entries, box)
-        if row.known_as == old:
-            typed = row.name if name_in(row) == new else new
-            entries = with_value(entries, box, replace(row, name=typed, known_as=new))
+        if value_at(entries, box).known_as == old:
+            entries = with_value(entries, (*box, "known_as"), new)
     return entries
 
 
 def _with_new_response(entries: Entries, old: str, new: str) -> Entries:
     if entries.map.response == old:
         entries = with_value(entries, ("map", "response"), new)
-    headings = entries.table.headings
-    if any(key(heading) == key(new) != key(old) for heading in headings):
+    own = column_headed(entries.table, tidy(old))
+    if own is None or column_headed(entries.table, tidy(new)) not in (None, own):
         return entries  # the response now means that other column
-    renamed = tuple(new if key(heading) == key(old) else heading for heading in headings)
-    return with_value(entries, ("table", "headings"), renamed)
+    for pattern in _COLUMN_CHOICES:
+        for box in _expanded(entries, pattern):
+            if key(value_at(entries, box)) == key(old):
+                entries = with_value(entries, box, new)
+    return with_value(entries, ("table", "headings", own), new)
 
 
 def _with_new_part(entries: Entries, names: list[str], old: str, new: str) -> Entries:
@@ -151,6 +233,8 @@ def _with_new_part(entries: Entries, names: list[str], old: str, new: str) -> En
         ([("formulation", "components", _ANY, "tolerance")], in_tolerance),
         ([("safety", "tolerances", _ANY)], in_tolerance),
     ]
+    if old in _known_names(entries, (_VARIABLES,)):
+        changes.append(([_HARD_TO_CHANGE], in_keys))
     for patterns, change in changes:
         for pattern in patterns:
             for box in list(_expanded(entries, pattern)):
@@ -160,15 +244,20 @@ def _with_new_part(entries: Entries, names: list[str], old: str, new: str) -> En
 
 def _with_new_headings(entries: Entries, old: str, new: str) -> tuple[str, ...]:
     """Each heading that holds the amounts or the settings keeps its unit and its other words."""
-    components = _known_names(entries, _ROWS[:1])
-    variables = _known_names(entries, _ROWS[1:2])
-    matcher = Matcher([*components, *variables])
-    responses = set(map(key, _known_names(entries, (_RESPONSES,))))
+    dosed = _known_names(entries, (_COMPONENTS, _VARIABLES))
+    matcher = Matcher(dosed)
+    responses = set(map(key, _known_names(entries, _RESPONSES)))
+    # The sheet's own columns give way to a name such as "order".
+    renamed = [new if name == old else name for name in dosed]
+    bookkeeping = {
+        bookkeeping_heading(word, dosed): bookkeeping_heading(word, renamed) for word in BOOKKEEPING
+    }
     headings = []
     for heading in entries.table.headings:
         claim = matcher.claim(Cell(1, 1, tidy(heading)))
-        is_meant = claim is not None and claim.name == old and key(heading) not in responses
-        if claim is None or not is_meant:
+        if heading in bookkeeping:
+            headings.append(bookkeeping[heading])
+        elif claim is None or claim.name != old or key(heading) in responses:
             headings.append(heading)
         elif claim.strength.is_marked or (claim.unit and not is_unit(claim.unit)):
             pattern = re.escape(old).replace(r"\ ", "[ _]")

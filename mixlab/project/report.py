@@ -23,7 +23,7 @@ from mixlab.project.plan_advice import on_design
 from mixlab.project.recipe import found_recipe, recipe_inputs, recipe_of, recipe_weighing
 from mixlab.project.runs import inputs_of, notes_on_columns, read, results_of
 from mixlab.project.script import script_of
-from mixlab.project.table import run_numbers, table_of
+from mixlab.project.table import left_out_numbers, table_of
 
 UNTITLED = "Mixture experiment"
 STYLES = Path(__file__).with_name("styles")
@@ -165,17 +165,12 @@ def _plan(state: State) -> Markup:
 
 
 def _left_out(state: State) -> list[Note]:
-    runs = table_of(state)
-    numbers = run_numbers(runs, formulation_of(state.entries.formulation))
-    left_out = [number for number, run in zip(numbers, runs.runs, strict=True) if run.left_out]
-    if not left_out:
+    numbers = left_out_numbers(table_of(state), formulation_of(state.entries.formulation))
+    if not numbers:
         return []
-    which = (
-        f"Run {left_out[0]} was"
-        if len(left_out) == 1
-        else f"Runs {listing(left_out, len(numbers))} were"
-    )
-    return [Note(CAUTION, f"{which} left out of every model.")]
+    if len(numbers) == 1:
+        return [Note(CAUTION, f"Run {numbers[0]} was left out of every model.")]
+    return [Note(CAUTION, f"Runs {listing(numbers, len(numbers))} were left out of every model.")]
 
 
 def _runs(state: State) -> Markup:
@@ -186,12 +181,13 @@ def _runs(state: State) -> Markup:
         notes.append(note_of(outcome.error))
     else:
         notes += [*cautions(outcome.warnings), *notes_on_columns(state)]
-    has_ticks = any(run.left_out for run in runs.runs)
-    rows = [
-        [*run.cells, *(["left out"] if run.left_out else [""] if has_ticks else [])]
-        for run in runs.runs
-    ]
-    return together(map(note, notes), table([*runs.headings, *([""] if has_ticks else [])], rows))
+    headings = list(runs.headings)
+    rows = [list(run.cells) for run in runs.runs]
+    if any(run.left_out for run in runs.runs):
+        headings.append("")
+        for row, run in zip(rows, runs.runs, strict=True):
+            row.append("left out" if run.left_out else "")
+    return together(map(note, notes), table(headings, rows))
 
 
 def _round(state: State) -> Markup:

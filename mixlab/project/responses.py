@@ -5,9 +5,10 @@ from typing import NamedTuple
 from mixlab.design.run_sheet import BOOKKEEPING, bookkeeping_heading, checked_responses
 from mixlab.io.runs.headings import refuse_lookalikes
 from mixlab.io.tables.cells import key, tidy
+from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import blaming, fault, name_in
-from mixlab.project.derived import MAX_RESPONSES
-from mixlab.project.entries import Entries, GoalEntries, ModelEntries
+from mixlab.project.derived import MAX_RESPONSES, derived
+from mixlab.project.entries import Entries, GoalEntries, ModelEntries, Response
 from mixlab.project.formulation import formulation_of
 
 
@@ -22,10 +23,14 @@ class Measured(NamedTuple):
 
 def responses_of(entries: Entries) -> dict[str, Measured]:
     """The responses by name. None may be named like another column of the run sheet."""
-    f = formulation_of(entries.formulation)
+    return _responses(formulation_of(entries.formulation), entries.responses)
+
+
+@derived
+def _responses(f: Formulation, rows: tuple[Response, ...]) -> dict[str, Measured]:
     taken = [*f.names, *(bookkeeping_heading(word, f.names) for word in BOOKKEEPING)]
     responses: dict[str, Measured] = {}
-    for position, row in enumerate(entries.responses):
+    for position, row in enumerate(rows):
         name = tidy(name_in(row))
         if not name:
             continue

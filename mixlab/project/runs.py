@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,7 +23,6 @@ from mixlab.io.tables.cells import (
     is_missing,
     is_number,
     key,
-    readings,
     without_spread,
 )
 from mixlab.io.tables.table import row_number
@@ -33,12 +32,17 @@ from mixlab.project.derived import Outcome, Unfinished, derived, if_possible
 from mixlab.project.entries import NO_BLOCKS, ReadingEntries, RunTable, State
 from mixlab.project.formulation import formulation_of
 from mixlab.project.notes import CAUTION, PLAIN, Note
+from mixlab.project.plan import plan_of
 from mixlab.project.responses import responses_of
 from mixlab.project.table import column_headed, table_of, with_new_runs
 from mixlab.project.weighing import Weighing
 from mixlab.runs.blocks import block_columns
+from mixlab.runs.labels import counted_from_one
+from mixlab.runs.made import coded_runs
 from mixlab.runs.yes_no import is_yes_no_word
 
+SAME_RUN = 0.03  # share of each range; weighing and the balance's steps leave this much
+_ROUNDING = 1e-9
 # An exponent is part of the number, and a unit such as m2/g may hold digits.
 _WITH_UNIT = re.compile(r"(?P<number>.*?\d) ?(?P<unit>(?![eE][-+]?\d)[^\W\d_][^\s±]*|°\S*)")
 
@@ -50,6 +54,17 @@ class Column(NamedTuple):
     heading: str
     content: str  # "numbers", "yes/no", "text" or "nothing"
     example: str
+
+
+@dataclass(frozen=True)
+class RunsToFit:
+    """All that one response's fit depends on. Two are equal if they give the same fit."""
+
+    f: Formulation
+    name: str
+    blocks: str | None
+    cells: str
+    data: pd.DataFrame = field(compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +97,17 @@ class Results:
         used = [*self.f.names, *self.responses, *filter(None, [self.blocks])]
         values = self.frame[used].to_numpy(object).tolist()
         return repr(values), self.is_confirmation.tobytes(), self.fit_confirmations
+
+
+@derived
+def runs_to_fit(results: Results, name: str, sizes: tuple[str, ...]) -> RunsToFit:
+    """Without the other responses, unless they give its `sizes`: its trials or its weights."""
+    needed = {key(name), *map(key, sizes)}
+    others = [each for each in results.responses if key(each) not in needed]
+    data = results.data.drop(columns=others)
+    order = [data.attrs.get("order", {}).get(label, 0) for label in data.index]
+    cells = repr([list(data), data.index.tolist(), order, data.to_numpy(object).tolist()])
+    return RunsToFit(results.f, name, results.blocks, cells, data)
 
 
 def inputs_of(state: State) -> tuple[Formulation, RunTable, tuple[str, ...], ReadingEntries]:
@@ -193,7 +219,7 @@ def read(
     ]
     for other in spare:
         if other.text not in frame:
-            frame[other.text] = _plain_values(column_cells(rows, other))
+            frame[other.text] = _notes(page, other, column_cells(rows, other))
     heading = _blocks_heading(reading.blocks, frame, spare, columns, sheet_blocks is not None)
     blocks = None
     if heading is not None:
@@ -293,12 +319,10 @@ def _without_unit(page: PageTable, heading: Cell, cells: list[Cell]) -> list[Cel
     return [number for number, _ in split]
 
 
-def _plain_values(cells: list[Cell]) -> list[Any]:
-    """Numbers if every cell has one meaning as a number, and otherwise text."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    if filled and all(len(set(readings(cell).values())) == 1 for cell in filled):
-        return [min(readings(cell).values(), default=np.nan) for cell in cells]
-    return [cell.text or None for cell in cells]
+def _notes(page: PageTable, heading: Cell, cells: list[Cell]) -> Any:
+    """A column that is no response: numbers if it plainly holds them, and otherwise text."""
+    values = if_possible(read_results, page, heading, cells, is_response=False, check=False)
+    return [cell.text or None for cell in cells] if values is None else values
 
 
 def _blocks_heading(
@@ -325,12 +349,13 @@ def _block_labels(page: PageTable, rows: list[Row], heading: Cell) -> list[int] 
 
 
 def every_run(state: State) -> Results:
-    """The table as read with no run left out, and with no doubt raised about its amounts."""
+    """The table as read with no doubt about its amounts, and with any left-out run that can be."""
     f, table, responses, reading = inputs_of(state)
-    whole = replace(table, runs=tuple(replace(run, left_out=False) for run in table.runs))
     # A sheet keeps its own column of blocks, even if the models are not to use it.
     blocks = "" if reading.blocks == NO_BLOCKS else reading.blocks
-    return read(f, whole, responses, ReadingEntries(blocks, check_amounts=False))
+    reading = ReadingEntries(blocks, check_amounts=False)
+    whole = replace(table, runs=tuple(replace(run, left_out=False) for run in table.runs))
+    return if_possible(read, f, whole, responses, reading) or read(f, table, responses, reading)
 
 
 def amounts_in(state: State) -> np.ndarray | None:
@@ -339,6 +364,22 @@ def amounts_in(state: State) -> np.ndarray | None:
     if results is None or len(results.positions) < len(table_of(state).runs):
         return None
     return results.frame[list(results.f.region.names)].to_numpy(float)
+
+
+def holds_plan(state: State) -> bool:
+    """Whether most of the present plan's runs stand in the table, under their own numbers."""
+    plan = if_possible(plan_of, state)
+    results = if_possible(every_run, state)
+    if plan is None or results is None:
+        return False
+    f = results.f
+    coded = if_possible(coded_runs, f, results.frame[list(f.names)])
+    if coded is None:
+        return False
+    made = pd.DataFrame(coded[0], results.frame.index)
+    same_numbers = made.reindex(counted_from_one(len(plan.design))).to_numpy()
+    is_near = np.abs(same_numbers - plan.design.coded) <= SAME_RUN * f.domain.spans + _ROUNDING
+    return bool(is_near.all(axis=1).mean() > 0.5)
 
 
 def table_after(state: State, new: Any, weighing: Weighing, repeats: int | None = None) -> RunTable:

@@ -36,7 +36,6 @@ from mixlab.runs.made import coded_runs
 PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
 ON_INTERVALS = "Each interval holds its value 95 times in 100, if the model is right."
 _NEGLIGIBLE_SHARE = 0.005
-_COIN_TOSS = 0.5
 
 
 def figure(png: bytes, description: str, caption: str = "") -> Markup:
@@ -196,7 +195,7 @@ def recipe_amounts(recipe: Recipe, weighing: Weighing) -> tuple[Markup, list[Not
 def recipe_chance(recipe: Recipe) -> Markup:
     if recipe.chance is None:
         return hint("Give a goal a limit, to learn how many batches would be in spec.")
-    level = CAUTION if recipe.shortfall or recipe.chance < _COIN_TOSS else GOOD
+    level = CAUTION if recipe.is_risky else GOOD
     has_tolerance = recipe.tolerance or recipe.wishes.f.tolerance
     dosing = "dosing error, " if has_tolerance else ""
     exact = "" if has_tolerance else " It takes the dosing to be exact."

@@ -7,6 +7,7 @@ from mixlab.common.errors import counted
 from mixlab.project.confirmation import confirmation_of
 from mixlab.project.derived import NotReady, Outcome, Unfinished
 from mixlab.project.entries import State
+from mixlab.project.figures import as_percent
 from mixlab.project.formulation import formulation_of
 from mixlab.project.model_advice import status_of
 from mixlab.project.models import outcomes_of
@@ -14,7 +15,6 @@ from mixlab.project.next_round import round_of
 from mixlab.project.notes import ALARM, CAUTION, GOOD, PLAIN
 from mixlab.project.plan import is_outdated, plan_of
 from mixlab.project.recipe import recipe_of
-from mixlab.project.records import Path
 from mixlab.project.runs import results_of
 from mixlab.project.wishes import has_goals
 
@@ -38,17 +38,6 @@ class Standing(NamedTuple):
     title: str
     level: str
     words: str
-
-
-def stage_of_box(box: Path) -> str:
-    """Where to mend a box that keeps a later stage from being shown."""
-    stages = {
-        "formulation": "formulation",
-        "table": "results",
-        "reading": "results",
-        "responses": "results",
-    }
-    return stages.get(str(box[0]), "plan")
 
 
 def standings_of(
@@ -114,12 +103,16 @@ def _recipe(state: State) -> Verdict:
     if not has_goals(state):
         return _NOT_BEGUN
     recipe = recipe_of(state)
-    if confirmation_of(state, recipe).is_confirmed:
+    confirmation = confirmation_of(state, recipe)
+    if confirmation.is_confirmed:
         return GOOD, "confirmed"
+    if not all(check.holds for check in confirmation.checks):
+        return ALARM, "not confirmed"
+    if any(status_of(fitted).level == ALARM for fitted in recipe.wishes.fits.values()):
+        return CAUTION, "in doubt"
     if recipe.chance is None:
         return GOOD, "found"
-    is_short = recipe.shortfall or recipe.chance < (recipe.wanted or 0.5) - 0.01
-    return (CAUTION if is_short else GOOD), f"{min(100 * recipe.chance, 99):.0f} % in spec"
+    return (CAUTION if recipe.is_risky else GOOD), f"{as_percent(recipe.chance)} in spec"
 
 
 def _round(state: State) -> Verdict:

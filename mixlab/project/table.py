@@ -1,6 +1,6 @@
 """The study's table of runs: where it comes from, how it grows, and the sheet that it makes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from mixlab.io.runs.headings import claims_by_name
 from mixlab.io.runs.layout import find_run_columns, layout_for
 from mixlab.io.runs.rows import find_runs, refuse_uncalculated
 from mixlab.io.runs.sheets import lay_out_run_sheet
-from mixlab.io.tables.cells import Cell, NumberReader, is_number, key, readings, tidy
+from mixlab.io.tables.cells import Cell, NumberReader, key, readings, tidy
 from mixlab.io.tables.csv_files import split_fields, to_rows
 from mixlab.io.tables.table import cell_at, read_table
 from mixlab.io.tables.workbooks import Sheet
@@ -32,6 +32,7 @@ from mixlab.project.derived import Unfinished, derived, if_possible
 from mixlab.project.entries import Run, RunTable, State
 from mixlab.project.formulation import formulation_of
 from mixlab.project.plan import plan_sheet, sheet_inputs
+from mixlab.project.records import with_value
 from mixlab.project.responses import responses_of
 from mixlab.project.weighing import BATCH_BOXES, Weighing
 from mixlab.runs.yes_no import PAIRS
@@ -122,6 +123,16 @@ def run_numbers(table: RunTable, f: Formulation) -> list[str]:
     return [run.cells[column].strip() for run in table.runs]
 
 
+def rows_of_runs(table: RunTable, f: Formulation, labels: Collection[Any]) -> list[int]:
+    """The positions of the runs that were read with those labels, as 007 is read as 7."""
+    numbers = run_numbers(table, f)
+    return [
+        row
+        for row, text in enumerate(numbers)
+        if tidy(text) in labels or _as_number(text) in labels
+    ]
+
+
 def left_out_numbers(table: RunTable, f: Formulation) -> list[str]:
     numbered = zip(run_numbers(table, f), table.runs, strict=True)
     return [number for number, run in numbered if run.left_out]
@@ -190,11 +201,8 @@ def with_pasted(table: RunTable, f: Formulation, row: int, column: int, text: st
         [_pasted(numbers, rows.get(i, {}).get(j)) for j in range(1, max(len(line), 1) + 1)]
         for i, line in enumerate(lines, 1)
     ]
-    if (
-        block
-        and list(map(key, block[0])) == list(map(key, table.headings[column:]))[: len(block[0])]
-    ):
-        del block[0]  # the headings were copied too
+    if block and _are_headings(block[0], table.headings[column:]):
+        del block[0]
     width = max(map(len, block), default=0)
     room = len(table.headings) - column
     if width > room:
@@ -209,6 +217,11 @@ def with_pasted(table: RunTable, f: Formulation, row: int, column: int, text: st
         filled = (*cells[:column], *texts, *cells[column + len(texts) :])
         runs[position] = replace(runs[position], cells=filled)
     return replace(table, runs=tuple(runs))
+
+
+def _are_headings(texts: Sequence[str], headings: Sequence[str]) -> bool:
+    """Whether a pasted line repeats the headings under which it would go."""
+    return list(map(key, texts)) == list(map(key, headings[: len(texts)]))
 
 
 def _pasted(numbers: NumberReader, cell: Cell | None) -> str:
@@ -248,15 +261,46 @@ def with_new_runs(
     role = bookkeeping_heading("role", f.names)
     new_role = laid_out.headings.index(role)
     old_role = column_headed(table, role)
-    runs = []
+    headings = (*laid_out.headings, *(table.headings[j] for j in kept))
+    runs = _unread_runs(table, positions, headings, f)
     for position, run in zip(positions, laid_out.runs, strict=False):
         old = table.runs[position]
         cells = [*run.cells, *(old.cells[j] for j in kept)]
         cells[new_role] = ALREADY_MADE if old_role is None else old.cells[old_role]
-        runs.append(replace(old, cells=tuple(cells)))
-    runs += [Run(run.cells + ("",) * len(kept)) for run in laid_out.runs[len(positions) :]]
-    headings = (*laid_out.headings, *(table.headings[j] for j in kept))
-    return RunTable(headings, tuple(runs), laid_out.instructions)
+        runs[position] = replace(old, cells=tuple(cells))
+    so_far = tuple(runs[position] for position in sorted(runs))
+    longer = RunTable(headings, so_far, laid_out.instructions)
+    added = [run.cells + ("",) * len(kept) for run in laid_out.runs[len(positions) :]]
+    return _followed_by(longer, added, f)
+
+
+def _unread_runs(
+    table: RunTable, read: Sequence[int], headings: Sequence[str], f: Formulation
+) -> dict[int, Run]:
+    """By position, the other rows that hold more than a number, under the new headings."""
+    number = _run_column(table, f)
+    sources = [column_headed(table, tidy(heading)) for heading in headings]
+    sources[headings.index(bookkeeping_heading("run", f.names))] = number
+    claims = claims_by_name(page_table(RunTable(table.headings)).headings, f, ())
+    for name, own in claims_by_name(page_table(RunTable(tuple(headings))).headings, f, ()).items():
+        sources[own[0].cell.column - 1] = claims[name][0].cell.column - 1
+    runs = {}
+    for position in set(range(len(table.runs))).difference(read):
+        run = table.runs[position]
+        if any(text.strip() for j, text in enumerate(run.cells) if j != number):
+            cells = tuple("" if j is None else run.cells[j] for j in sources)
+            runs[position] = replace(run, cells=cells)
+    return runs
+
+
+def _followed_by(table: RunTable, rows: Sequence[tuple[str, ...]], f: Formulation) -> RunTable:
+    """The new rows count on from every earlier one, even from one that could not be read."""
+    column = table.headings.index(bookkeeping_heading("run", f.names))
+    earlier = [int(number) for number in run_numbers(table, f) if number.isdecimal()]
+    first = min(int(cells[column]) for cells in rows)
+    shift = max(max(earlier, default=0) + 1 - first, 0)
+    runs = [Run(with_value(cells, (column,), str(int(cells[column]) + shift))) for cells in rows]
+    return replace(table, runs=(*table.runs, *runs))
 
 
 def as_sheet(
@@ -264,11 +308,16 @@ def as_sheet(
 ) -> Sheet:
     """The table as a run sheet. With each row's `amounts` it shows their composition too."""
     entry_columns = [j for j in (column_headed(table, name) for name in responses) if j is not None]
-    texts = [name for name in f.process if f.process[name] and isinstance(f.process[name][0], str)]
-    text_columns = {column_headed(table, name) for name in texts}
+    claims = claims_by_name(page_table(RunTable(table.headings)).headings, f, responses)
+    texts = [variable.name for variable in f.domain.process if variable.is_text]
+    writers = [_as_label_or_number] * len(table.headings)
+    for j in entry_columns:
+        writers[j] = _as_number
+    for name, own in claims.items():
+        for claim in own:
+            writers[claim.cell.column - 1] = _as_label if name in texts else _as_number
     rows = [
-        [_as_value(text, j in text_columns) for j, text in enumerate(run.cells)]
-        for run in table.runs
+        [write(text) for write, text in zip(writers, run.cells, strict=True)] for run in table.runs
     ]
     headings = list(table.headings)
     if amounts is not None:
@@ -294,12 +343,18 @@ def as_sheet(
     )
 
 
-def _as_value(text: str, is_label: bool) -> str | float | None:
+def _as_label(text: str) -> str | float | None:
+    return text.strip() or None
+
+
+def _as_number(text: str) -> str | float | None:
+    """A number, unless the text is none, could be two, or has a percent sign."""
+    values = set(readings(page_cell(1, 1, text.strip())).values())
+    return values.pop() if len(values) == 1 and "%" not in text else _as_label(text)
+
+
+def _as_label_or_number(text: str) -> str | float | None:
     """A number only where that would be shown as it was typed: 007 and 1.10 may be labels."""
-    text = text.strip()
-    cell = page_cell(1, 1, text)
-    values = set(readings(cell).values())
-    if is_label or not is_number(cell) or len(values) > 1:
-        return text or None
-    value = values.pop()
-    return value if write_number(value) == text.replace(",", ".") else text
+    value = _as_number(text)
+    is_as_typed = isinstance(value, float) and write_number(value) == text.strip().replace(",", ".")
+    return value if is_as_typed else _as_label(text)

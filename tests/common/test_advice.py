@@ -35,6 +35,7 @@ OXIDES = {"a": {"Si": 9, "Ca": 1}, "b": {"Si": 5, "Ca": 5}, "c": {"Si": 1, "Ca":
 MINOR = ml.Region({"a": (0.2, 0.8), "b": (0.2, 0.8), "c": (0.001, 0.002)})
 QUICK = {"effort": "quick", "rng": 0}
 SHEET = "component,lower,upper\na,0,1\nb,0,1\n"
+OVEN_IN_BLOCKS = "process variables,,\noven,150,200\nblocks,4,\n"
 SEMICOLONS = SHEET.replace(",", ";")
 
 
@@ -101,6 +102,21 @@ CASES = [
     ("carries", "must lie", lambda: ml.Tolerance({}, carries={"a": {"b": (2, 6)}})),
     ("repair", "shares every error", lambda: swamped().explain()),
     ("repair", "carries can move", lambda: swamped(carries={"a": {"c": (0.02, 0.06)}}).explain()),
+    (
+        "carries",
+        "must lie",
+        lambda: ml.read_formulation(
+            file('component,lower,upper,tolerance\na,0,1,"1%, carries 2% to 160% b"\nb,0,1,\n')
+        ),
+    ),
+    (
+        "relative",
+        "contradicts",
+        lambda: ml.read_formulation(
+            file("component,lower,upper,relative tolerance\na,0,1,1%\nb,0,1,1%\n"), relative=False
+        ),
+    ),
+    ("blocks", "also describes", lambda: ml.read_formulation(file(SHEET + OVEN_IN_BLOCKS))),
     ("path", "is empty", lambda: ml.read_formulation(file(""))),
     ("path", "no row of headings", lambda: ml.read_formulation(file("x,y\n1,2\n"))),
     ("path", "no column is headed", lambda: ml.read_formulation(file("component,lower\na,0\n"))),

@@ -100,12 +100,14 @@ def separation_note(fit: Likelihood, response: str) -> Message:
         "estimates are used instead, which are finite. Fewer terms, or more runs where the result "
         "changes, would make them more certain.",
         argument="model",
+        cause="separation",
     )
 
 
-def _overdispersion_note(fit: Likelihood, response: str) -> str:
-    return (
+def _overdispersion_note(fit: Likelihood, response: str) -> Message:
+    return Message(
         f"The variance of {response!r} is {fit.variance:.3g} times that of a {fit.family.title} "
         f"result (overdispersion, p = {fit.lack_of_fit_p:.2g}). The errors, tests and intervals "
-        "allow for that. Either batches of one blend differ, or the model lacks terms."
+        "allow for that. Either batches of one blend differ, or the model lacks terms.",
+        cause="overdispersion",
     )

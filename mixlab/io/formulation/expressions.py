@@ -107,11 +107,23 @@ def with_new_name(text: str, names: Sequence[str], old: str, new: str) -> str:
     start = count.start("members") if count else 0
     pieces = _split_at_names(text[start:], names)
     for position in range(1, len(pieces), 2):
-        if _name_meant(pieces[position], names) == old:
+        if _name_meant(pieces[position], names) == old and not _is_linking(pieces, position):
             # Without a space, 2 and e1 would become the number 2e1.
             gap = " " if pieces[position - 1][-1:].isdigit() else ""
             pieces[position] = gap + quote(new)
     return text[:start] + "".join(pieces)
+
+
+def _is_linking(pieces: Sequence[str], position: int) -> bool:
+    """Whether that piece is a word of the sentence, though a component is spelt like it.
+
+    >>> with_new_name("OR == 0 or OR >= 5", ["OR"], "OR", "orange")
+    'orange == 0 or orange >= 5'
+    """
+    follows_a_term = re.search(r"[\w.)%`],?\s+$", "".join(pieces[:position]))
+    precedes_a_term = re.match(r"\s+[\w.(`]", "".join(pieces[position + 1 :]))
+    is_word = pieces[position].casefold() in ("or", "and", "is", "at")
+    return bool(is_word and follows_a_term and precedes_a_term)
 
 
 def spell_rule(text: str, names: Sequence[str]) -> str:

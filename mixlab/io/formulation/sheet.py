@@ -215,8 +215,9 @@ def read_formulation(
         arguments = ", ".join(f"{name}={value!r}" for name, value in stated.blocks.items())
         warn(
             f"{table.name} also describes blocks, which belong to a design and not to its "
-            f"formulation. Pass {arguments.replace('=inf', '=math.inf')} to optimal_design or "
-            "robust_designs."
+            "formulation.",
+            f"Pass {arguments.replace('=inf', '=math.inf')} to optimal_design or robust_designs.",
+            argument="blocks",
         )
     return f
 

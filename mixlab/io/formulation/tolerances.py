@@ -20,7 +20,7 @@ from mixlab.io.tables.table import cell_at, row_number
 from mixlab.problem.tolerance import Accuracy, Tolerance
 
 # A plain 0.5 under "relative tolerance" is more likely half a percent than half the dose.
-_LARGEST_PLAIN_RELATIVE = 0.2
+LARGEST_PLAIN_RELATIVE = 0.2
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,12 @@ def read_tolerance(
     if not components and not variables:
         return None
     if components and relative is not None and columns.relative not in (None, relative):
-        raise table.error(columns.headings["tolerance"], f"this contradicts relative={relative}.")
+        raise table.error(
+            columns.headings["tolerance"],
+            "this heading contradicts the kind of tolerance that was asked for.",
+            f"Leave out relative={relative}.",
+            argument="relative",
+        )
     notation = _Notation(
         columns.relative if relative is None else relative,
         "tolerance" in scale.percent_columns,
@@ -94,7 +99,9 @@ def tolerance_in_cells(
         if stated.carries and name not in components:
             raise table.error(cell, "only a component can carry another.")
         whole = total if name in components else None
-        accuracies[name] = _accuracy(table, stated, _Notation(None, False, False, whole, ""))
+        accuracy = _accuracy(table, stated, _Notation(None, False, False, whole, ""))
+        if stated.sizes or not accuracy.is_exact:
+            accuracies[name] = accuracy
         carries[name] = _carries(table, name, stated)
     is_relative = _is_relative(accuracies.values(), False)
     return Tolerance(accuracies, is_relative, repair, carries=carries, dose_zeros=dose_zeros)
@@ -206,7 +213,7 @@ def _is_share(size: Size, sizes: list[Size], notation: _Notation) -> bool:
 
 def _share(table: Ledger, cell: Cell, size: Size, notation: _Notation) -> float:
     percent = size.percent or notation.percent_heading
-    if not percent and size.value > _LARGEST_PLAIN_RELATIVE:
+    if not percent and size.value > LARGEST_PLAIN_RELATIVE:
         raise table.error(
             cell, f"write {size.value:g}% or {100 * size.value:g}%, whichever is meant."
         )
