@@ -51,19 +51,24 @@ def with_class(name):
 
 
 class User:
-    """`finish` waits for the page's slow work. While `waits` is set, it follows every action."""
+    """Of a workbench or a profiler. While `waits` is set, each action waits for all slow work."""
 
-    def __init__(self, page, finish=lambda: None):
-        self.page = page
-        self.finish = finish
+    def __init__(self, widget):
+        self.widget = widget
+        self._desk = getattr(widget, "desk", None)
+        self.page = (self._desk or widget).page
         self.waits = True
         self.downloads = []  # the name and content of each file that arrived
         self._browser = f"browser {next(_BROWSERS)}"
         self._numbers = count(1)
         self._parsed = (None, None)
-        self._earlier_send = page.send
-        page.send = self._hear
+        self._earlier_send = self.page.send
+        self.page.send = self._hear
         self.send({"action": "hello"})
+
+    def finish(self):
+        if self._desk:
+            self._desk.finish()
 
     def _hear(self, message, buffers=None):
         if message.get("browser") == self._browser and "download" in message:
@@ -128,7 +133,11 @@ class User:
 
     def value(self, label):
         """A box's text, a menu's chosen words, or whether a tick is set."""
-        return value_of(self.find(label))
+        return value_of(self.find(label, "text", "textarea", "select", "checkbox", "range"))
+
+    def empty_cells(self, heading):
+        """The labels of a column's empty cells in the table of runs, from the top."""
+        return [label_of(each) for each in self._matches(f"{heading} of …") if not value_of(each)]
 
     def options(self, label):
         return [words_in(option) for option in self.find(label, "select")]

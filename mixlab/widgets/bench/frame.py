@@ -11,6 +11,7 @@ from mixlab.project.formulation import formulation_of
 from mixlab.project.history import History, KeptFile
 from mixlab.project.markup import NOTHING, hint, note, tag, together
 from mixlab.project.notes import ALARM, Note, note_of
+from mixlab.project.records import Path
 from mixlab.project.report import UNTITLED
 from mixlab.project.stages import STAGES, standings_of
 from mixlab.widgets.bench import (
@@ -41,20 +42,21 @@ _CLOSE = button("Close", message("dismiss"), "link")
 
 
 class Drawing(NamedTuple):
-    """The HTML of the page and of its news, and the slow work that they wait for."""
+    """The page and its news, the slow work that they wait for, and the boxes that they blame."""
 
     page: Markup
     news: Markup
     wanted: list[Work]
+    blamed: set[Path]
 
 
 def draw(sitting: Sitting) -> Drawing:
     if sitting.is_choosing:
         news = _news(note(each, _CLOSE) for each in dict.fromkeys(sitting.news))
-        return Drawing(start_stage.draw(sitting), news, [])
+        return Drawing(start_stage.draw(sitting), news, [], set())
     view = View(sitting)
     drawing = _drawing(view, sitting)
-    return _drawing(View(sitting, view), sitting) if view.blamed else drawing
+    return _drawing(View(sitting, view), sitting) if drawing.blamed else drawing
 
 
 def _drawing(view: View, sitting: Sitting) -> Drawing:
@@ -62,7 +64,7 @@ def _drawing(view: View, sitting: Sitting) -> Drawing:
     main = tag("main", _stage(view), _way_on(view), data_key=view.stage)
     page = together(_header(view, sitting.history, sitting.file), _bar(view), main)
     news = _news(view.note(each, _CLOSE) for each in dict.fromkeys(sitting.news))
-    return Drawing(page, news, view.wanted)
+    return Drawing(page, news, view.wanted, view.blamed)
 
 
 def _news(notes: Iterable[Markup]) -> Markup:

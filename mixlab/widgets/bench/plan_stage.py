@@ -30,6 +30,7 @@ from mixlab.project.plan import (
     suggested_runs,
 )
 from mixlab.project.plan_advice import front_lines, in_percent, on_design, on_front
+from mixlab.project.runs import holds_plan
 from mixlab.project.weighing import weighing_of
 from mixlab.widgets.bench.shared_cards import batch_boxes, response_rows
 from mixlab.widgets.bench.view import View, columns, download_button, ticks
@@ -239,14 +240,9 @@ def _downloads(view: View, f: Formulation) -> Any:
     size = weighing_of(f, view.entries.batch).describe()
     notes = cautions(outcome.warnings)
     replace = None
-    if view.entries.table.runs:
-        notes.append(
-            Note(
-                PLAIN,
-                "The study already has its table of runs. To add to it, plan a next round.",
-                stage="round",
-            )
-        )
+    if view.entries.table.runs and not holds_plan(view.state):
+        text = "The study's table holds other runs than these. To add to them, plan a next round."
+        notes.append(Note(PLAIN, text, stage="round"))
         replace = button("Replace the table with this plan", message("use plan"))
     return (
         view.notes(notes),

@@ -39,6 +39,10 @@ _HOW = (
     "Type results in the yellow columns, or paste them from a spreadsheet. If you weighed another "
     "amount, type it over the planned one."
 )
+_ON_ORDER = (
+    "The rows are not in the order of their run numbers, so check that what you paste is in the "
+    "order of the rows."
+)
 
 
 def draw(view: View) -> Markup:
@@ -50,7 +54,7 @@ def draw(view: View) -> Markup:
     table = found.get()
     runs = card(
         "Runs and results",
-        hint(_HOW),
+        hint(_HOW if _is_in_order(run_numbers(table, f)) else f"{_HOW} {_ON_ORDER}"),
         row(
             _upload_button(),
             download_button("Download this table", "study runs.xlsx"),
@@ -63,6 +67,11 @@ def draw(view: View) -> Markup:
         row(button("Add a run", message("add run"), data_repeats=True), _pages(view, table)),
     )
     return together(runs, columns(responses, _reading(view, table)))
+
+
+def _is_in_order(labels: list[str]) -> bool:
+    numbers = [int(label) for label in labels if label.isdecimal()]
+    return numbers == sorted(numbers)
 
 
 def _upload_button() -> Markup:
