@@ -9,6 +9,7 @@ import random
 import re
 from collections import defaultdict
 
+import lxml.html
 import pytest
 
 import mixlab as ml
@@ -49,8 +50,8 @@ FILES = [
 # These take seconds each, and have tests of their own.
 TOO_SLOW = ("Open the example", "Effort", "Noise")
 PYTHON_ADVICE = re.compile(r"\b(ml|f|fit|region|design)\.[a-z_]{2,}(?<!json)\b|\b[a-z_]{2,}=\S")
-# Each stands only at the end of a phrase that has said it in plain words.
-JARGON = re.compile(r"(?<!\()\b(R-D10|KCV)\b|(?<!they form a )\bfront\b")
+# Each word, and what stands before it where it has just been said in plain words.
+JARGON = {"R-D10": "(", "KCV": "(", "front": "they form a "}
 
 
 def planned(user):
@@ -114,15 +115,17 @@ def assert_every_control_has_its_own_label(user):
     assert not [label for label, sent in meanings.items() if len(sent) > 1]
 
 
-def assert_plain_words(user):
-    page = copy.deepcopy(user.tree)
-    for python in page.xpath("//pre"):
-        python.drop_tree()
+def assert_plain_words(tree):
+    page = copy.deepcopy(tree)
+    for code in page.xpath("//pre | //style"):
+        code.drop_tree()
     text = words_in(page)
-    for pattern in (re.compile("This step failed"), PYTHON_ADVICE, JARGON):
-        found = pattern.search(text)
-        assert not found, text[max(found.start() - 150, 0) : found.end() + 150]
-    assert not page.xpath("//*[@data-waiting]")
+    assert "This step failed" not in text
+    advice = PYTHON_ADVICE.search(text)
+    assert not advice, text[: advice.end()][-200:]
+    for word, lead_in in JARGON.items():
+        before, *after = re.split(rf"\b{word}\b", text)
+        assert not after or before.endswith(lead_in), (before[-200:], word)
 
 
 def blamed_boxes(user):
@@ -152,7 +155,12 @@ def assert_the_stage_has_a_way_on(user):
 
 def assert_sound(user):
     assert_every_control_has_its_own_label(user)
-    assert_plain_words(user)
+    assert_plain_words(user.tree)
+    while user.downloads:
+        name, content = user.downloads.pop()
+        if name == "report.html":
+            assert_plain_words(lxml.html.fromstring(content.decode()))
+    assert not user.tree.xpath("//*[@data-waiting]")
     assert_the_stage_has_a_way_on(user)
     assert_each_fault_can_be_mended(user)
 

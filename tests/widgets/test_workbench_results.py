@@ -198,6 +198,7 @@ def test_yes_or_no_counts_and_weights_reach_the_fit(bench):
     user = bench(LINEAR)
     upload_runs(user, runs, "gloss", "stable", "cracks")
     user.choose("Kind of stable", "yes or no")
+    assert "Trials of stable" in user.marked
     user.type("Trials of stable", "jars")
     user.choose("Kind of cracks", "a count")
     user.go("Model")

@@ -46,7 +46,6 @@ _PARTS_OF_AIM = {
     "target": ("lower", "target", "upper"),
 }
 _EMPTY_PARTS = {"lower": "none", "target": "", "upper": "none", "weight": "1"}
-_EMPTY_CHANCES = {"lower": "such as 90%", "target": "such as 50%", "upper": "such as 10%"}
 _SAFETY = [
     ("enough", "the best that is safe enough"),
     ("safest", "the safest"),
@@ -59,7 +58,8 @@ _ON_TRADE = (
     "better, and for a low one less than the lower. Empty limits are taken from the runs."
 )
 _ON_CHANCES = (
-    "A goal on a yes or no is on the chance of a yes, or of a pass. Type its limits as percentages."
+    "A goal on a yes or no is on the chance of a yes, so type a limit such as 90%. In spec then "
+    "means that this chance lies within your limits, and not that every batch gives a yes."
 )
 _ON_BALANCE = "These are the laboratory's, so they also hold for the sheets of later runs."
 _ON_PLANT = (
@@ -93,9 +93,7 @@ def _goals(view: View, f: Formulation) -> Markup:
         words = f"the chance of {each.name}" if is_chance else each.name
         subject = tag("div.field.wide", tag("span", "Goal on"), tag("div.subject", words))
         path = ("responses", each.position, "goal")
-        boxes = _goal_boxes(
-            view, path, each.goal, each.name, is_trade=is_trade, is_chance=is_chance
-        )
+        boxes = _goal_boxes(view, path, each.goal, each.name, is_trade=is_trade)
         rows.append(tag("div.entry", subject, boxes, tag("span.quiet.unused"), data_key=each.name))
     for position, cost in enumerate(costs):
         name = f"cost {position + 1}"
@@ -134,15 +132,15 @@ def _goals(view: View, f: Formulation) -> Markup:
 
 
 def _goal_boxes(
-    view: View, path: Path, goal: GoalEntries, name: str, *, is_trade: bool, is_chance: bool = False
+    view: View, path: Path, goal: GoalEntries, name: str, *, is_trade: bool
 ) -> list[Markup]:
     """Only the boxes that the aim uses. The others leave a gap, so that the columns line up."""
     used = _used_parts(goal, is_trade)
-    examples = _EMPTY_PARTS | _EMPTY_CHANCES if is_chance else _EMPTY_PARTS
     boxes = [view.menu("Aim", (*path, "aim"), _AIMS, "wide", f"Aim for {name}")]
     for part, label in _PARTS.items():
         if part in used:
-            boxes.append(view.box(label, (*path, part), examples[part], name=f"{label} of {name}"))
+            empty = _EMPTY_PARTS[part]
+            boxes.append(view.box(label, (*path, part), empty, name=f"{label} of {name}"))
         else:
             gap = tag("div.subject", Markup("&nbsp;"))
             boxes.append(tag("div.field.unused", tag("span", label), gap))
@@ -199,7 +197,7 @@ def _batch(view: View) -> Markup:
             view.box("The balance reads to", ("batch", "resolution"), "such as 0.1"),
         ),
     )
-    return together(row(size, hint("Left empty, it is the size of the study's runs.")), balance)
+    return together(row(size, hint("Left empty, it is the laboratory's batch size.")), balance)
 
 
 def _if_found(view: View, draw: Any, *before: Any) -> Any:

@@ -13,11 +13,12 @@ from mixlab.project.entries import NO_BLOCKS, RunTable
 from mixlab.project.formulation import formulation_of
 from mixlab.project.markup import hint, tag, together
 from mixlab.project.model_advice import slip_notes
-from mixlab.project.models import fits_of
+from mixlab.project.models import outcomes_of
 from mixlab.project.notes import GOOD, PLAIN, Note, cautions, note_of
 from mixlab.project.responses import responses_of
 from mixlab.project.runs import Column, inputs_of, notes_on_columns, other_columns, read
 from mixlab.project.table import column_headed, run_numbers, table_of
+from mixlab.widgets.bench.places import stage_of_box
 from mixlab.widgets.bench.shared_cards import response_rows
 from mixlab.widgets.bench.view import (
     SHEETS,
@@ -94,8 +95,7 @@ def _findings(view: View) -> Markup:
     notes = [*map(note_of, results.unreadable.values()), *cautions(outcome.warnings)]
     notes += [each for each in notes_on_columns(view.state) if each.level != PLAIN]
     try:
-        for fitted in (if_possible(fits_of, view.state) or {}).values():
-            notes += slip_notes(fitted, table_of(view.state))
+        notes += _from_the_fits(view)
     except NotReady as slow:
         view.wait_for(slow)
     waiting = int(results.is_waiting.sum())
@@ -107,6 +107,19 @@ def _findings(view: View) -> Markup:
     elif not results.unreadable:
         notes.append(Note(GOOD, f"All {len(results.frame)} runs have results."))
     return view.notes(notes)
+
+
+def _from_the_fits(view: View) -> list[Note]:
+    """Slips, and whatever else keeps a response from being fitted and can be mended here."""
+    notes = []
+    for outcome in (if_possible(outcomes_of, view.state) or {}).values():
+        if outcome.error is None:
+            notes += slip_notes(outcome.get(), table_of(view.state))
+            continue
+        fault = note_of(outcome.error)
+        if view.stage in map(stage_of_box, fault.boxes):
+            notes.append(fault)
+    return notes
 
 
 def first_on_page(position: int) -> int:

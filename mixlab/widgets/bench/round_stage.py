@@ -64,7 +64,8 @@ def _request(view: View, results: Results) -> Markup:
     request = if_possible(round_request, view.state)
     boxes = []
     if aim in ("I", "D"):
-        boxes.append(view.menu("For the model", ("round", "model"), [AS_PLANNED, *MODEL_OPTIONS]))
+        models = [AS_PLANNED, *MODEL_OPTIONS]
+        boxes.append(view.menu("For the model", ("round", "model"), models, "wide"))
         if results.f.process:
             options = [AS_PLANNED, *PROCESS_MODEL_OPTIONS]
             boxes.append(
@@ -102,7 +103,7 @@ def _under_way(view: View, results: Results) -> Markup | None:
     if not results.is_waiting.any():
         return None
     named = run_names(results.frame.index[results.is_waiting])
-    text = f"There are no results yet for {named}. Type them in, and leave out a run that is lost."
+    text = f"No results yet: {named}. New runs allow for these, so leave out any that is lost."
     return card(
         "Runs under way",
         view.notes([Note(PLAIN, text, stage="results")]),
