@@ -61,6 +61,7 @@ class _WithFacts(Exception):
     file: str | None = None
     cell: str | None = None  # where in that file, such as "B7" or "row 3"
     runs: tuple[Any, ...] | None = None  # the labels of the runs concerned
+    positions: tuple[int, ...] | None = None  # of the runs whose sums are odd, from 0
     missing: tuple[str, ...] | None = None  # the columns that were not found
     least: float | None = None  # the smallest value of `argument` that would do
     most: float | None = None  # the largest

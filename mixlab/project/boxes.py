@@ -16,6 +16,7 @@ from mixlab.io.formulation.lists import write_number
 from mixlab.io.formulation.tolerances import tolerance_in_cells
 from mixlab.io.tables.cells import Cell, NumberReader, readings, tidy
 from mixlab.problem.tolerance import Tolerance
+from mixlab.project.derived import Unfinished
 from mixlab.project.entries import Named
 from mixlab.project.records import Path
 
@@ -37,6 +38,8 @@ def blaming(*boxes: Path, by_argument: Mapping[str, Path] | None = None) -> Iter
     """Lay the block's error on the box for its `argument`, or else on these boxes."""
     try:
         yield
+    except Unfinished:
+        raise
     except ValueError as error:
         message = message_of(error)
         own = (by_argument or {}).get(message.facts.get("argument", ""))

@@ -1,7 +1,7 @@
 """Batches of the recipe that are made to confirm it, and what their results say."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -118,20 +118,21 @@ def _check(fitted: Fitted, runs: pd.DataFrame) -> Check | None:
         transform = result.predictor.transform
         with np.errstate(all="ignore"):
             mean = transform.back(transform.forward(values).mean())
+    run = made[list(result.formulation.names)].iloc[0]
     with collected_warnings():
-        line = result.intervals(made[list(result.formulation.names)].iloc[0], runs=len(made)).iloc[
-            0
-        ]
+        line = result.intervals(run, runs=len(made)).iloc[0]
     return Check(fitted.name, len(made), float(mean), line["run_lower"], line["run_upper"])
 
 
 def _as_numbers(fitted: Fitted, made: pd.DataFrame) -> np.ndarray:
     """The results on the scale of the predictions: a yes is 1, and successes are a share."""
-    cells = [
-        cell if pair_of(cell) is None else as_word(cell) == getattr(pair_of(cell), "success", "")
-        for cell in made[fitted.name]
-    ]
+    cells = list(map(_yes_as_true, made[fitted.name]))
     values = pd.to_numeric(pd.Series(cells, made.index, object), errors="coerce").astype(float)
     trials = fitted.options.get("trials", 1)
     counts = pd.to_numeric(made[trials], errors="coerce") if isinstance(trials, str) else trials
     return (values / counts).to_numpy(float)
+
+
+def _yes_as_true(cell: Any) -> Any:
+    pair = pair_of(cell)
+    return cell if pair is None else as_word(cell) == pair.success

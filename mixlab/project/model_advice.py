@@ -57,7 +57,8 @@ def status_of(fitted: Fitted) -> Note:
     if slips:
         named = run_names(pd.Index(slips, name=fitted.data.index.name))
         values = listing(f"{value:.6g}" for value in result.diagnostics["observed"][list(slips)])
-        text = f"Check {named} for a slip: {values} is far from what the other runs predict."
+        verb = "is" if len(slips) == 1 else "are"
+        text = f"Check {named} for a slip: {values} {verb} far from what the other runs predict."
         return Note(ALARM, text, stage="results")
     if not result.predictor.df:
         return Note(ALARM, "The model has as many terms as there are runs, so nothing checks it.")
@@ -122,7 +123,9 @@ def advice_on(fitted: Fitted) -> list[Note]:
     opening = "Correct it under Results, or leave that run out. Meanwhile, this is said without it."
     data = fitted.data.drop(index=list(slips))
     full = if_possible(fit, fitted.full.formulation, data, fitted.name, **fitted.options)
-    result = full and (if_possible(full.reduce, fitted.reduce) if fitted.reduce else full)
+    result = full
+    if full is not None and fitted.reduce:
+        result = if_possible(full.reduce, fitted.reduce)
     if full is None or result is None:
         return [Note(PLAIN, "Correct it under Results, or leave that run out.")]
     return [Note(PLAIN, opening), *_sentences(fitted, result, full, data)]
@@ -155,10 +158,11 @@ def _on_order(fitted: Fitted, result: Fit, full: Fit, data: pd.DataFrame) -> lis
     options = without_method(fitted.options)
     orders = compare_models(full.formulation, data, fitted.name, **options)["r2_pred"]
     better = orders[(orders > result.r2_pred + _GAIN) & (orders > _GAIN)]
-    for order, share in better[better > better.max() - _GAIN].items():  # the lowest first
-        name = order.replace("_", " ")
-        return [Note(CAUTION, f"The {name} model would predict better: {100 * share:.1f} %.")]
-    return []
+    if better.empty:
+        return []
+    lowest = better[better > better.max() - _GAIN].index[0]
+    name = lowest.replace("_", " ")
+    return [Note(CAUTION, f"The {name} model would predict better: {100 * better[lowest]:.1f} %.")]
 
 
 def _on_transform(chosen: str, full: Fit) -> list[Note]:

@@ -1,6 +1,7 @@
 """More runs that build on those made: what is asked for, and the runs on offer."""
 
 import json
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ def suggested_blocks(results: Results, n: int) -> int | None:
         return None
     if not held_so_far(results):
         return 1
-    return -(-n // int(results.data[results.blocks].value_counts().max()))
+    return ceil(n / results.data[results.blocks].value_counts().max())
 
 
 def _blocks(results: Results, typed: str, n: int) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from mixlab.project.entries import (
 from mixlab.project.formulation import formulation_of
 from mixlab.project.listed_runs import listed_runs, record_of_runs
 from mixlab.project.responses import responses_of
-from mixlab.project.weighing import BATCH_BOXES, weighing_of
+from mixlab.project.weighing import blaming_the_balance, weighing_of
 from mixlab.search.extra_runs import add_runs
 from mixlab.search.optimal import optimal_design
 from mixlab.search.robust import robust_designs
@@ -226,7 +226,7 @@ def sheet_inputs(state: State) -> tuple[Runs, int, BatchEntries, tuple[str, ...]
 @derived
 def plan_sheet(design: Runs, seed: int, batch: BatchEntries, responses: tuple[str, ...]) -> Sheet:
     weighing = weighing_of(design.formulation, batch)
-    with blaming(by_argument=BATCH_BOXES):
+    with blaming_the_balance():
         return lay_out_run_sheet(design, responses=responses, rng=seed, **weighing.options())
 
 

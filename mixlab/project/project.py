@@ -72,8 +72,10 @@ class Project(Immutable):
         evenly and cannot estimate the model.
         """
         plan = if_possible(plan_of, self.state)
-        if plan is None or isinstance(plan.design, Design):
-            return plan and plan.design  # type: ignore[return-value]
+        if plan is None:
+            return None
+        if isinstance(plan.design, Design):
+            return plan.design
         return if_possible(Design, plan.request.f, plan.design.to_frame())
 
     @property

@@ -9,12 +9,12 @@ from mixlab.common.errors import InputError, collected_warnings, warn
 from mixlab.design.run_sheet import amount_headings
 from mixlab.io.runs.sheets import lay_out_run_sheet
 from mixlab.problem.tolerance import Tolerance
-from mixlab.project.boxes import blaming, fault, read_number, read_positive
+from mixlab.project.boxes import fault, read_number, read_positive
 from mixlab.project.derived import Unfinished, derived, if_possible, slow
 from mixlab.project.entries import SafetyEntries, State
 from mixlab.project.models import Fitted, fits_of
 from mixlab.project.profile import Position, Profile
-from mixlab.project.weighing import BATCH_BOXES, Weighing, weighing_of
+from mixlab.project.weighing import Weighing, blaming_the_balance, weighing_of
 from mixlab.project.wishes import Wishes, plant_tolerance, wishes_of
 from mixlab.recipes.allowed_tolerances import allowed_tolerances
 from mixlab.recipes.best_blend import best_blend
@@ -118,7 +118,7 @@ def recipe_weighing(state: State, recipe: Recipe) -> Weighing:
 def to_weigh(recipe: Recipe, weighing: Weighing) -> dict[str, float]:
     """How much of each component a batch takes, on the balance's steps."""
     f = recipe.wishes.f
-    with blaming(by_argument=BATCH_BOXES | {"batch": _BATCH}):
+    with blaming_the_balance(_BATCH):
         sheet = lay_out_run_sheet(
             recipe.run, responses=(), rng=0, formulation=f, **weighing.options()
         )

@@ -109,8 +109,9 @@ def _from_dict(kind: Any, plain: dict[str, Any]) -> Any:
             raise ValueError(f"{each.name!r} is missing.")
         values[each.name] = from_plain(each.type, given, each.name)
         _check_choice(each, values[each.name])
-    for name in plain.keys() - values.keys():
-        raise ValueError(f"{name!r} is no part of a study.")
+    unknown = plain.keys() - values.keys()
+    if unknown:
+        raise ValueError(f"{min(unknown)!r} is no part of a study.")
     return kind(**values)
 
 

@@ -159,7 +159,7 @@ def _formulation(state: State) -> Markup:
 
 def _plan(state: State) -> Markup:
     design = plan_of(state).design
-    noise = (if_possible(noise_and_margin, state.entries) or (None,))[0]
+    noise, _ = if_possible(noise_and_margin, state.entries) or (None, None)
     size = tag("p", f"The plan has {counted(len(design), 'run')}.")
     return together(size, map(note, on_design(design, noise)))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.columns import BLOCK
-from mixlab.common.errors import listing, warn
+from mixlab.common.errors import InputError, listing, warn
 from mixlab.design.run_sheet import CONFIRMATION, bookkeeping_heading
 from mixlab.io.runs.layout import RunColumns, find_run_columns, holds_labels
 from mixlab.io.runs.results import read_results
@@ -27,7 +27,8 @@ from mixlab.io.tables.cells import (
 )
 from mixlab.io.tables.table import row_number
 from mixlab.problem.formulation import Formulation
-from mixlab.project.cells import PageTable, page_cell, page_table, table_of_rows
+from mixlab.project.boxes import fault
+from mixlab.project.cells import PageTable, box_of, page_cell, page_table, table_of_rows
 from mixlab.project.derived import Outcome, Unfinished, derived, if_possible
 from mixlab.project.entries import NO_BLOCKS, ReadingEntries, RunTable, State
 from mixlab.project.formulation import formulation_of
@@ -271,7 +272,14 @@ def _blends(
         if row_number(row) not in read_rows:
             empty = page_cell(row_number(row), numeric[0].column, "")
             raise page.error(empty, "this run has no amounts. Type them, or leave the run out.")
-    return runs_in(bare, f, (), check), rows
+    try:
+        return runs_in(bare, f, (), check), rows
+    except InputError as error:
+        if error.positions is None:
+            raise
+        odd = [rows[position] for position in error.positions]
+        cells = [cell for heading in columns.amounts[0] for cell in column_cells(odd, heading)]
+        raise fault(error.message, *map(box_of, cells)) from None
 
 
 def _response(page: PageTable, rows: list[Row], heading: Cell) -> Outcome[Any]:

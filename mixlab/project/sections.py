@@ -320,7 +320,9 @@ def tolerance_table(recipe: Recipe) -> Markup:
     found = allowed_of(recipe)
 
     def limit(size: float) -> str:
-        return "any" if np.isinf(size) else "none will do" if np.isnan(size) else f"{size:.3g}"
+        if np.isinf(size):
+            return "any"
+        return "none will do" if np.isnan(size) else f"{size:.3g}"
 
     rows = [
         [source, f"{row['now']:.3g}", limit(row["alone"]), row["specification"]]

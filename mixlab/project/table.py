@@ -26,7 +26,6 @@ from mixlab.io.tables.csv_files import split_fields, to_rows
 from mixlab.io.tables.table import cell_at, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
-from mixlab.project.boxes import blaming
 from mixlab.project.cells import page_cell, page_table, text_for_page
 from mixlab.project.derived import Unfinished, derived, if_possible
 from mixlab.project.entries import Run, RunTable, State
@@ -34,7 +33,7 @@ from mixlab.project.formulation import formulation_of
 from mixlab.project.plan import plan_sheet, sheet_inputs
 from mixlab.project.records import with_value
 from mixlab.project.responses import responses_of
-from mixlab.project.weighing import BATCH_BOXES, Weighing
+from mixlab.project.weighing import Weighing, blaming_the_balance
 from mixlab.runs.yes_no import PAIRS
 
 MAX_RUNS_IN_A_STUDY = 10_000  # with more, saving the study after each edit would be felt
@@ -246,7 +245,7 @@ def with_new_runs(
     `earlier` are its runs as they were read, from those `positions`. They keep their numbers, their
     order and their amounts as weighed. The `kept` columns stay as they were typed.
     """
-    with blaming(by_argument=BATCH_BOXES):
+    with blaming_the_balance():
         sheet = lay_out_run_sheet(
             new,
             responses=(),
@@ -271,6 +270,10 @@ def with_new_runs(
     so_far = tuple(runs[position] for position in sorted(runs))
     longer = RunTable(headings, so_far, laid_out.instructions)
     added = [run.cells + ("",) * len(kept) for run in laid_out.runs[len(positions) :]]
+    if repeats:  # a random order means nothing among batches of one recipe
+        column = headings.index(bookkeeping_heading("run", f.names))
+        numbers = sorted((cells[column] for cells in added), key=int)
+        added = [with_value(cells, (column,), n) for cells, n in zip(added, numbers, strict=True)]
     return _followed_by(longer, added, f)
 
 

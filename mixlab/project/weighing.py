@@ -1,15 +1,19 @@
 """How much to make of each blend, and how finely the balance weighs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from mixlab.common.errors import InputError
 from mixlab.design.run_sheet import amount_headings
 from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import blaming, fault, read_positive
 from mixlab.project.entries import BatchEntries
+from mixlab.project.records import Path
 
 _SIZE = ("batch", "size")
 _RESOLUTION = ("batch", "resolution")
-BATCH_BOXES = {"batch": _SIZE, "resolution": _RESOLUTION, "unit": ("batch", "unit")}
+_UNIT = ("batch", "unit")
 
 
 class Weighing(NamedTuple):
@@ -41,9 +45,21 @@ def weighing_of(f: Formulation, entries: BatchEntries) -> Weighing:
         amount_headings([], unit)
     except ValueError:
         message = f"The unit is {unit!r}. Type a short one without brackets, such as g."
-        raise fault(message, BATCH_BOXES["unit"]) from None
+        raise fault(message, _UNIT) from None
     with blaming(_RESOLUTION):
         return Weighing(batch, unit, _resolution(f, entries))
+
+
+@contextmanager
+def blaming_the_balance(size: Path = _SIZE) -> Iterator[None]:
+    """A batch and a resolution that do not go together may be mended in either box."""
+    try:
+        with blaming(by_argument={"unit": _UNIT}):
+            yield
+    except InputError as error:
+        if error.argument not in ("batch", "resolution"):
+            raise
+        raise fault(error.message, size, _RESOLUTION) from None
 
 
 def _resolution(f: Formulation, entries: BatchEntries) -> float | dict[str, float] | None:

@@ -204,3 +204,17 @@ def test_a_sheet_of_the_first_version_means_what_it_means_to_the_reader(new_stud
             expected = ml.read_runs(path, f)
         data = new_study(f).upload(path.read_bytes(), path.name).project.data
         pd.testing.assert_frame_equal(data[list(f.names)], expected[list(f.names)])
+
+
+def test_an_odd_sum_marks_the_amounts_of_its_row(measured):
+    measured.set("table.runs.0.left_out", True).type(2, "oil", "99")
+    with pytest.raises(ValueError, match="run 3") as raised:
+        results_of(measured.state)
+    assert note_of(raised.value).boxes == tuple(("table", "runs", 2, "cells", j) for j in (1, 2, 3))
+
+
+def test_a_balance_that_does_not_suit_the_batch_marks_both(new_study, paint):
+    study = new_study(paint).search(runs="4").set("batch.resolution", "70")
+    with pytest.raises(ValueError, match="70") as raised:
+        study.download("runs.xlsx")
+    assert note_of(raised.value).boxes == (("batch", "size"), ("batch", "resolution"))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mixlab.common.libraries import library_silenced, settings_kept
+from mixlab.common.progress import checkpoint
 from mixlab.common.typing import Array
 from mixlab.fitting.families import Family
 from mixlab.fitting.linear.least_squares import TINY, LeastSquares, ratio
@@ -78,6 +79,7 @@ class Likelihood(LeastSquares):
     @np.errstate(all="ignore")  # a poor step can overflow, and is then not taken
     def _estimate(self, basis: Array, accuracy: float) -> Array:
         """Each run's fitted value on the link scale, within the span of orthonormal columns."""
+        checkpoint()
         overall = (self.sizes @ self.means + 0.5) / (self.sizes.sum() + 1)
         start = basis @ (basis.sum(axis=0) * self.family.link.forward(overall))
         if not self.separated:

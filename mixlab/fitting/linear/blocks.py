@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from mixlab.common.errors import InputError
+from mixlab.common.progress import checkpoint
 from mixlab.common.typing import Array
 from mixlab.fitting.linear.least_squares import LeastSquares, Test, ratio
 
@@ -198,6 +199,7 @@ def solve(
     matrix: Array, values: Array, blocks: Array | None, weights: Array | None = None
 ) -> LeastSquares:
     """Fit by least squares, with random block effects if there are blocks."""
+    checkpoint()
     if blocks is None:
         return LeastSquares(matrix, values, weights)
     return BlockedLeastSquares(matrix, values, blocks, weights)

@@ -27,6 +27,7 @@ def check_sums(
             "If the amounts are right, pass check=False.",
             argument="check",
             file=name,
+            positions=tuple(np.flatnonzero(slips).tolist()),
         )
     doubt = " Look for a typing error." if lone.any() else ""
     warn(
@@ -69,4 +70,5 @@ def check_doses(
             "If the amounts are right, pass check=False.",
             argument="check",
             file=name,
+            positions=tuple(odd),
         )
