@@ -250,6 +250,7 @@ class Entries:
     title: str = ""
     notes: str = ""
     formulation: FormulationEntries = FormulationEntries()
+    wanted: TextByName = _NOTHING  # by property, the composition to match
     search: SearchEntries = SearchEntries()
     choice: ChoiceEntries = ChoiceEntries()
     precision: PrecisionEntries = PrecisionEntries()

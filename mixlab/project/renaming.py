@@ -39,6 +39,7 @@ _CHOICES: tuple[Path, ...] = (
 )
 _KEYS: tuple[Path, ...] = (
     ("formulation", "properties", _ANY, "values"),
+    ("wanted",),
     ("batch", "resolutions"),
     ("map", "held"),
     ("wishes", "held"),

@@ -35,6 +35,7 @@ from mixlab.runs.made import coded_runs
 
 PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
 ON_INTERVALS = "Each interval holds its value 95 times in 100, if the model is right."
+_ON_KCV = "In this model the settings may change each component's effect. It is known as KCV."
 _NEGLIGIBLE_SHARE = 0.005
 
 
@@ -161,7 +162,8 @@ def fit_tables(fitted: Fitted) -> Markup:
         tag("p", without_code(part)) if isinstance(part, str) else frame_table(part)
         for part in fitted.fit.analysis.summary_parts()
     ]
-    return together(parts, if_possible(_formula, fitted))
+    is_kcv = "KCV" in fitted.fit.formulation.model.summary()
+    return together(hint(_ON_KCV) if is_kcv else None, parts, if_possible(_formula, fitted))
 
 
 def _formula(fitted: Fitted) -> Markup:
