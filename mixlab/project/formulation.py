@@ -144,6 +144,13 @@ def _bounds(name: str, row: Component, box: Path, total: float) -> tuple[float, 
             (*box, "lower"),
             (*box, "upper"),
         )
+    if lower > total:
+        raise fault(
+            f"The lower limit of {name!r}, {lower:g}, is above the total, {total:g}. If the limits "
+            "are percentages, make the total 100.",
+            (*box, "lower"),
+            _TOTAL,
+        )
     return lower, upper
 
 

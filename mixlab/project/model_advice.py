@@ -60,6 +60,8 @@ def status_of(fitted: Fitted) -> Note:
         verb = "is" if len(slips) == 1 else "are"
         text = f"Check {named} for a slip: {values} {verb} far from what the other runs predict."
         return Note(ALARM, text, stage="results")
+    if result.diagnostics["observed"].nunique() == 1:
+        return Note(ALARM, "Every run has the same result, so there is nothing to model.")
     if not result.predictor.df:
         return Note(ALARM, "The model has as many terms as there are runs, so nothing checks it.")
     if _explains_nothing(result):

@@ -89,7 +89,7 @@ def _settled(state: State, group: Sequence[Path], box: Path) -> State:
     settled = _with_name_given_up(state, group, box)
     if not old:
         return replace(settled, entries=with_value(settled.entries, (*box, "known_as"), new))
-    if group is _PARTS and _would_take_a_column(settled.entries, old, new):
+    if group is _PARTS and _would_lose_a_column(settled.entries, old, new):
         return state
     settled = _renamed_everywhere(settled, group, old, new)
     return settled if _has_whole_results(settled) else state
@@ -123,15 +123,28 @@ def _with_name_given_up(state: State, group: Sequence[Path], box: Path) -> State
     return state
 
 
-def _would_take_a_column(entries: Entries, old: str, new: str) -> bool:
-    """Whether the table has a column under each name, so that one would be lost in the other."""
-    headings = entries.table.headings
+def _heads_another_column(entries: Entries, old: str, new: str) -> bool:
+    """Whether the new name would be read from a column that the old one is not."""
     dosed = _known_names(entries, (_COMPONENTS, _VARIABLES))
+    before = Matcher(dosed)
+    after = Matcher([new])
     bookkeeping = [bookkeeping_heading(word, dosed) for word in BOOKKEEPING]
+    for heading in entries.table.headings:
+        cell = Cell(1, 1, tidy(heading))
+        claim = after.claim(cell)
+        is_free = heading not in bookkeeping and before.claim(cell) is None
+        if is_free and claim is not None and not claim.doubt:
+            return True
+    return False
+
+
+def _would_lose_a_column(entries: Entries, old: str, new: str) -> bool:
+    """Whether amounts or settings under the old name would give way to another column."""
+    table = entries.table
     renamed = _with_new_headings(entries, old, new)
-    kept = [text for text, after in zip(headings, renamed, strict=True) if text == after]
-    rivals = [text for text in kept if text not in (*bookkeeping, *dosed) and key(text) == key(new)]
-    return renamed != headings and bool(rivals)
+    own = [j for j, heading in enumerate(table.headings) if heading != renamed[j]]
+    is_filled = any(run.cells[j].strip() for run in table.runs for j in own)
+    return is_filled and _heads_another_column(entries, old, new)
 
 
 def _has_whole_results(state: State) -> bool:
@@ -240,6 +253,8 @@ def _with_new_part(entries: Entries, names: list[str], old: str, new: str) -> En
         for pattern in patterns:
             for box in list(_expanded(entries, pattern)):
                 entries = with_value(entries, box, change(value_at(entries, box)))
+    if _heads_another_column(entries, old, new):
+        return entries  # the name now means that column
     return with_value(entries, ("table", "headings"), _with_new_headings(entries, old, new))
 
 

@@ -26,9 +26,10 @@ from mixlab.io.tables.csv_files import split_fields, to_rows
 from mixlab.io.tables.table import cell_at, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
+from mixlab.project.boxes import fault, name_in
 from mixlab.project.cells import page_cell, page_table, text_for_page
 from mixlab.project.derived import Unfinished, derived, if_possible
-from mixlab.project.entries import Run, RunTable, State
+from mixlab.project.entries import FormulationEntries, Run, RunTable, State
 from mixlab.project.formulation import formulation_of
 from mixlab.project.plan import plan_sheet, sheet_inputs
 from mixlab.project.records import with_value
@@ -45,6 +46,7 @@ def table_of(state: State) -> RunTable:
     f = formulation_of(entries.formulation)
     responses = tuple(responses_of(entries))
     if entries.table.headings:
+        _refuse_unsettled_names(entries.formulation)
         return _completed(entries.table, f, responses)
     try:
         return planned_table(state)
@@ -52,6 +54,19 @@ def table_of(state: State) -> RunTable:
         raise Unfinished(
             "There are no runs yet. Search for a plan, or bring runs of your own.", "plan"
         ) from None
+
+
+def _refuse_unsettled_names(entries: FormulationEntries) -> None:
+    """A name that its column could not take on would be read from another column."""
+    for field, rows in (("components", entries.components), ("variables", entries.variables)):
+        for position, row in enumerate(rows):
+            name = name_in(row)
+            if name and row.known_as and name != row.known_as:
+                raise fault(
+                    f"{name!r} already means another column of the runs. Choose another name "
+                    f"for {row.known_as!r}.",
+                    ("formulation", field, position, "name"),
+                )
 
 
 def planned_table(state: State) -> RunTable:

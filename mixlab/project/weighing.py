@@ -21,7 +21,7 @@ class Weighing(NamedTuple):
 
     batch: float | str
     unit: str | None
-    resolution: float | dict[str, float] | None
+    resolution: float | tuple[float, ...] | None  # one for all, or one for each component
 
     def options(self) -> dict[str, Any]:
         return self._asdict()
@@ -62,16 +62,16 @@ def blaming_the_balance(size: Path = _SIZE) -> Iterator[None]:
         raise fault(error.message, size, _RESOLUTION) from None
 
 
-def _resolution(f: Formulation, entries: BatchEntries) -> float | dict[str, float] | None:
+def _resolution(f: Formulation, entries: BatchEntries) -> float | tuple[float, ...] | None:
     usual = read_positive(entries.resolution, "The balance's resolution", _RESOLUTION)
     if not any(name in entries.resolutions for name in f.region.names):
         return usual
-    steps = {}
+    steps = []
     for name in f.region.names:
         box = ("batch", "resolutions", name)
         typed = entries.resolutions.get(name, "")
         step = read_positive(typed, f"The resolution for {name!r}", box) or usual
         if step is None:
             raise ValueError(f"{name!r} has no resolution. Type one for it, or one for all.")
-        steps[name] = step
-    return steps
+        steps.append(step)
+    return tuple(steps)

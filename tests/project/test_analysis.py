@@ -13,8 +13,10 @@ from mixlab.project import edits
 from mixlab.project.confirmation import confirmation_of
 from mixlab.project.derived import Unfinished
 from mixlab.project.model_advice import advice_on, slip_notes, status_of
-from mixlab.project.models import fits_of
+from mixlab.project.models import fits_of, outcomes_of
 from mixlab.project.next_round import round_of
+from mixlab.project.notes import note_of
+from mixlab.project.plan import plan_of
 from mixlab.project.plan_advice import on_design
 from mixlab.project.recipe import recipe_of
 from mixlab.project.runs import results_of
@@ -69,12 +71,16 @@ def test_a_doubtful_kind_of_result_gets_no_green_line(measured, kind, cells, wor
     assert words in status(measured, "gloss").text
 
 
+def test_results_that_never_vary_are_no_model(measured):
+    assert "the same result" in status(measured.paste("gloss", [25] * 12), "gloss").text
+
+
 def test_three_whole_plots_do_not_test_three_terms(new_study, paint):
     study = new_study(paint.replace(process={"oven": (40, 80)}, process_model="additive"))
     study.set("search.blocking.blocks", "3").set("search.blocking.hard_to_change.blend", True)
     study.search(runs="12").respond("gloss").measure("gloss", lambda x: x.oil + x.oven)
     assert on_design(study.project.design, None)[-1].level == "alarm"
-    assert study.standings["model"].level != "good"
+    assert "blocks" in note_of(outcomes_of(study.state)["gloss"].error).text
 
 
 def test_the_chance_of_a_recipe_is_that_of_students_t(measured, lattice):
@@ -170,6 +176,7 @@ def plain(study, runs="10", **search):
 
 def in_blocks(new, f):
     study = plain(new(f).set("search.blocking.blocks", "4; 6"))
+    study.set("batch.resolution", "1").set("batch.resolutions.clay", "0.1")
     return study.set("responses.0.model", transform="log").type(1, "gloss", "")
 
 
@@ -273,6 +280,13 @@ def test_the_script_leaves_a_downloaded_sheet_alone(new_study, paint, tmp_path):
     (tmp_path / "runs.xlsx").write_bytes(filled)
     assert study.run_script(tmp_path)["design"] == study.project.design
     assert (tmp_path / "runs.xlsx").read_bytes() == filled
+
+
+def test_the_script_takes_the_design_that_was_chosen_from_a_front(new_study, paint, tmp_path):
+    study = new_study(paint).set("formulation.components.0.tolerance", "2").search(runs="5")
+    front = plan_of(study.state).found
+    study.set("choice.position", str(len(front) - 1))
+    assert study.run_script(tmp_path)["design"] == study.project.design == front[len(front) - 1]
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(new_study, paint, lattice, tmp_path):

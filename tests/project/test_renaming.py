@@ -113,3 +113,19 @@ def test_a_response_named_after_another_column_means_that_column(paint, lattice,
     study = new_study(paint).respond("shine").upload(lattice())
     assert not study.project.fits
     assert study.set(GLOSS, "gloss").project.data["gloss"].tolist() == list(lattice.gloss)
+
+
+def test_a_misspelt_component_finds_its_column_once_it_is_corrected(measured):
+    before = measured.project.data
+    measured.do(edits.remove_row, ("formulation", "components"), 2)
+    measured.do(edits.add_row, ("formulation", "components"))
+    measured.set("formulation.components.2", name="cly", lower="5", upper="50")
+    measured.set("table.runs.0.left_out", True).set("table.runs.0.left_out", False)
+    after = measured.set("formulation.components.2.name", "clay").project.data
+    assert after[list(before)].equals(before)
+
+
+def test_a_component_cannot_take_the_column_of_the_blocks(full):
+    study = full.copy().set(WAX, "block")
+    assert study.project.data is None
+    assert study.standings["results"].level == "alarm"
