@@ -175,6 +175,23 @@ def test_properties_are_typed_constrained_and_modelled_in(bench):
     assert user.marked == [CONSTRAINTS]
 
 
+def test_the_cheapest_blend_with_a_wanted_composition_is_found(bench):
+    table = {
+        "corn": {"protein": 9, "price": 0.2},
+        "peas": {"protein": 22, "price": 0.4},
+        "soy": {"protein": 45, "price": 0.6},
+    }
+    region = ml.Region(dict.fromkeys(table, (0, 100)), total=100, properties=table)
+    user = bench(ml.Formulation(region, "linear"))
+    user.type("Wanted protein", "at least 18")
+    # Soy adds protein more cheaply than peas do, and 9 + 36 / 4 is 18.
+    assert user.table("in a blend of 100")[1:] == [["corn", "75"], ["peas", "0"], ["soy", "25"]]
+    assert user.table("that blend has")[1:] == [["protein", "18"], ["price", "0.3"]]
+    user.type("Wanted protein", "50")
+    assert user.marked == ["Wanted protein"] and user.says("45", "alarm")
+    assert user.widget.formulation.region == region
+
+
 def test_a_models_own_terms_are_typed(bench):
     user = bench(PLAIN)
     user.choose("Model", "my own terms")

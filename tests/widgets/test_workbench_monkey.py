@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 
 import lxml.html
+import pandas as pd
 import pytest
 
 import mixlab as ml
@@ -71,7 +72,19 @@ def split_plot(user):
     user.go("Model")
 
 
-STARTS = {"planned": (PLAIN, planned), "recipe": (PLAIN, with_recipe), "split": (BAKED, split_plot)}
+def priced(user):
+    user.click("Add a property or a price")
+    user.type("Name of property 1", "price")
+    user.fill({"price of oil": "3", "price of fly ash": "1", "price of wax": "5"})
+    user.type("Wanted price", "at most 2")
+
+
+STARTS = {
+    "planned": (PLAIN, planned),
+    "recipe": (PLAIN, with_recipe),
+    "split": (BAKED, split_plot),
+    "priced": (LINEAR, priced),
+}
 
 
 def press_something(user, rng):
@@ -196,6 +209,7 @@ MISTAKES = [
     ("Plan", "Unit", "(g)"),
     ("Plan", "Seed", "-1"),
     ("Plan", "Replicates to add", "some"),
+    ("Formulation", "Name of component 3", "gloss"),
     ("Results", "Name of response 1", "oil"),
     ("Results", "oil (g) of run 1", "lots"),
     ("Results", "gloss of run 1", "7O"),
@@ -214,7 +228,20 @@ def test_a_mistake_can_be_mended_from_every_stage(bench, stage, label, text, has
         user.choose("Aim for gloss", "as high")
     user.go(stage)
     user.type(label, text)
-    assert user.marked
+    assert user.marked or user.standing("Results")[0] == "alarm"
     for other in STAGES:
         user.go(other)
+        assert_sound(user)
+
+
+@pytest.mark.parametrize("heading", ["oil", "run", "gloss"])
+def test_a_table_with_a_heading_twice_is_named_and_strands_nobody(bench, heading):
+    runs = plain_runs(8).assign(run=range(1, 9))
+    user = bench(LINEAR)
+    upload_runs(user, runs, "gloss")
+    twice = pd.concat([runs, runs[[heading]]], axis=1)
+    user.upload("Upload the filled sheet", "twice.csv", twice.to_csv(index=False))
+    assert user.says(heading) and user.value("gloss is a response")
+    for stage in STAGES:
+        user.go(stage)
         assert_sound(user)

@@ -119,9 +119,9 @@ def test_a_goal_that_cannot_be_read_or_met_is_explained(measured):
     measured.go("Recipe")
     assert measured.says("at least one response", "plain")
     measured.choose("Aim for gloss", "on a target")
-    assert measured.says("Type the target of 'gloss'")
+    assert measured.says("Type the target of 'gloss'", "plain")
     measured.choose("Aim for gloss", "within limits")
-    assert measured.says("Type a lower limit")
+    assert measured.says("Type a lower limit", "plain")
     measured.type("Lower limit of gloss", "high")
     assert measured.marked == ["Lower limit of gloss"]
     measured.type("Lower limit of gloss", "500")

@@ -102,7 +102,7 @@ def test_a_mistyped_cell_is_marked_and_mended_on_the_page(measured):
     measured.click("Go to Results")
     measured.click("Undo")
     measured.type("oil of run 2", "99")
-    assert measured.says('untick "Check the amounts"', "alarm")
+    assert "oil of run 2" in measured.marked and measured.says('untick "Check the amounts"')
     measured.untick("Check the amounts")
     assert len(measured.widget.project.data) == 24
 

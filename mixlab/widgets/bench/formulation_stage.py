@@ -2,12 +2,14 @@
 
 from markupsafe import Markup
 
+from mixlab.problem.formulation import Formulation
 from mixlab.project import sections
 from mixlab.project.boxes import name_in
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import OWN_TERMS
 from mixlab.project.formulation import formulation_of
-from mixlab.project.markup import hint, tag, together
+from mixlab.project.markup import hint, table, tag, together
+from mixlab.project.matching import matched_blend
 from mixlab.project.notes import cautions, note_of
 from mixlab.widgets.bench.view import (
     SHEETS,
@@ -54,6 +56,10 @@ _ON_PROCESS = (
 _ON_PROPERTIES = (
     "What each raw material brings, such as its price per kg or its share of an oxide. Constraints "
     "and goals may then name these properties."
+)
+_ON_MATCHING = (
+    'This needs no runs. Type a value such as 18, a range such as "16 to 20", or "at most 5". If a '
+    "property is called price or cost, you get the cheapest blend within your limits."
 )
 _CONSTRAINT_EXAMPLES = "for example:\na + b <= 12%\na : b <= 3:1\nat most 2 of a, b, c"
 
@@ -152,7 +158,34 @@ def _properties(view: View) -> Markup:
         _property_table(view) if view.entries.formulation.properties else None,
         _fault_in(view, "properties"),
         row(add_button("Add a property or a price", _PROPERTIES)),
+        _wanted_composition(view),
     )
+
+
+def _wanted_composition(view: View) -> Markup | None:
+    f = if_possible(formulation_of, view.entries.formulation)
+    if f is None or not f.region.property_table:
+        return None
+    boxes = [
+        view.box(name, ("wanted", name), "any", name=f"Wanted {name}")
+        for name in f.region.property_table.names
+    ]
+    return view.folded(
+        "Find the blend for a wanted composition",
+        hint(_ON_MATCHING),
+        row(boxes),
+        view.part("match", _match, view, f),
+        is_open=bool(view.entries.wanted),
+    )
+
+
+def _match(view: View, f: Formulation) -> Markup | None:
+    blend = matched_blend(view.entries)
+    if blend is None:
+        return None
+    components = list(f.region.names)
+    amounts = table(["", f"in a blend of {f.region.total:g}"], blend[components].items())
+    return columns(amounts, table(["", "that blend has"], blend.drop(components).items()))
 
 
 def _property_table(view: View) -> Markup:

@@ -7,6 +7,7 @@ _STAGES = {
     "title": "report",
     "notes": "report",
     "formulation": "formulation",
+    "wanted": "formulation",
     "search": "plan",
     "choice": "plan",
     "precision": "plan",

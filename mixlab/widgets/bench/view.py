@@ -130,7 +130,8 @@ class View:
     def lines(self, label: str, path: Path, example: str = "") -> Markup:
         text = value_at(self.entries, path)
         with_one_spare = text.count("\n") + 2
-        rows = min(max(with_one_spare, _FEWEST_LINES), _MOST_LINES)
+        rows = max(with_one_spare, len(example.splitlines()), _FEWEST_LINES)
+        rows = min(rows, _MOST_LINES)
         marks = self._marks(path, text, label)
         area = controls.text_area(
             message("set", path=path), text, rows=rows, placeholder=example, **marks
