@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -39,8 +40,10 @@ def _open_app(name: str, port: int, *, open_browser: bool) -> None:
         study = study_file(Path(name).expanduser())
     except (OSError, RuntimeError, ValueError) as error:
         sys.exit(f"Could not open the study. {error}")
-    print(f"The study is kept in {study.resolve()}. Press Ctrl+C to stop.", flush=True)
-    serve(study, port, open_browser=open_browser)
+    print(f"The study is kept in {study.resolve()}", flush=True)
+    with suppress(KeyboardInterrupt):  # Ctrl+C may come before the server is ready for it
+        serve(study, port, open_browser=open_browser)
+    print("The workbench has stopped.")
 
 
 def _copy(course: argparse.ArgumentParser, name: str) -> None:

@@ -1,13 +1,18 @@
 """Serve the workbench with Voilà, to this computer alone, for a study that is kept in a file."""
 
 import json
+import logging
 import os
 import tempfile
+import threading
+import webbrowser
 from pathlib import Path
 from typing import Any
 
 USUAL_FILE = "study.json"
 USUAL_PORT = 8866
+_ADDRESS = "127.0.0.1"
+_OWN_NAMES = r"(127\.0\.0\.1|localhost)$"
 # A browser that crashes cannot say that it has gone, so its kernel is ended after this long.
 _ABANDONED_SECONDS = 300
 _KERNEL = "mixlab"
@@ -55,39 +60,55 @@ def study_file(named: Path) -> Path:
 
 
 def serve(study: Path, port: int, *, open_browser: bool) -> None:
-    """Run until Ctrl+C."""
+    """Print the address, and run until Ctrl+C. If the port is taken, another one is used."""
+    from tornado.routing import HostMatches
     from voila.app import Voila
 
+    class Server(Voila):
+        def init_handlers(self) -> list[Any]:
+            # A web page could otherwise reach the server under a name of its own that leads here.
+            return [(HostMatches(_OWN_NAMES), super().init_handlers())]
+
+        def launch_browser(self) -> None:
+            """Voilà calls this as soon as it has a port."""
+            _announce(f"http://{_ADDRESS}:{self.port}/", open_browser=open_browser)
+
+    logging.getLogger("tornado").setLevel(logging.ERROR)
     # Voilà hands out the pictures beside its notebook, so that stands in a folder of its own.
     with tempfile.TemporaryDirectory(prefix="mixlab-") as folder:
         notebook = Path(folder, f"{_KERNEL}.ipynb")
         notebook.write_text(json.dumps(_notebook(study.resolve())), "utf-8")
         _offer_this_python(Path(folder))
-        server = Voila()
+        server = Server()
         server.initialize(
             [
                 str(notebook),
-                "--Voila.ip=127.0.0.1",
+                f"--Voila.ip={_ADDRESS}",
                 f"--port={port}",
-                f"--Voila.open_browser={open_browser}",
+                "--Voila.open_browser=True",
+                "--Voila.log_level=ERROR",
                 f"--MappingKernelManager.cull_idle_timeout={_ABANDONED_SECONDS}",
                 "--MappingKernelManager.cull_interval=60",
                 *(f"--VoilaConfiguration.extension_allowlist={name}" for name in _EXTENSIONS),
             ]
         )
-        server.tornado_settings = {
-            # A web page could otherwise reach the server under a name of its own that leads here.
-            "allow_remote_access": False,
-            "headers": {"Content-Security-Policy": _ONLY_THIS_SERVER},
-        }
+        server.tornado_settings = {"headers": {"Content-Security-Policy": _ONLY_THIS_SERVER}}
         server.start()
+
+
+def _announce(address: str, *, open_browser: bool) -> None:
+    print(f"The workbench is running at {address}", flush=True)
+    print("Leave this window open while you work. Press Ctrl+C here to stop.", flush=True)
+    if open_browser:
+        # Some browsers do not return until they are closed.
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
 
 def _offer_this_python(folder: Path) -> None:
     """The kernel must be the Python that has mixlab, whatever else Jupyter knows as python3."""
     from ipykernel.kernelspec import write_kernel_spec
 
-    write_kernel_spec(folder / "kernels" / _KERNEL)
+    write_kernel_spec(folder / "kernels" / _KERNEL, extra_arguments=["--log-level=ERROR"])
     others = os.environ.get("JUPYTER_PATH")
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder), others]))
 

@@ -1,19 +1,11 @@
-"""The study's pictures as PNG files. Each grows to hold its labels, however long they are."""
+"""The study's pictures as PNG files."""
 
-import threading
-from collections.abc import Callable, Iterator
-from io import BytesIO
 from itertools import combinations
-from math import ceil
-from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.text import Text
 
-from mixlab.common.progress import checkpoint
 from mixlab.design.design import Design
 from mixlab.design.front import Front
 from mixlab.design.runs import Runs
@@ -29,76 +21,21 @@ from mixlab.plots.style import RED
 from mixlab.plots.surfaces import contours
 from mixlab.project.derived import slow
 from mixlab.project.models import Fitted
+from mixlab.project.panels import panels_png
 from mixlab.project.recipe import USUAL_CHANCE, Recipe
 
 Held = tuple[tuple[str, Any], ...]
 
 _DRAWING = "Drawing"
-_DPI = 110
 _PANEL = (4.0, 3.0)  # inches, without the labels
 _SQUARE_PANEL = (3.2, 3.0)
 _MAP_PANEL = (4.8, 3.4)  # a triangle shares it with its colour bar
 _SMALL_PANEL = (1.9, 1.6)
-_GAP = 0.9  # inches between panels, for the labels of one
+_SETTING_PANEL = (3.2, 2.6)
+_BLEND_STRIP = 1.6  # inches of the layout's height, and then those of each setting
+_SETTING_STRIP = 0.9
 _MOST_PAIRS = 6
-_LETTERS_PER_INCH = 13
 _CORRELATION_SAMPLE = 500
-# matplotlib shares its fonts between figures, and cannot be used from two threads at once.
-_ONE_AT_A_TIME = threading.Lock()
-
-
-def _png(
-    draw: Callable[..., Any], count: int = 1, size: tuple[float, float] = _PANEL, across: int = 3
-) -> bytes:
-    """What `draw` puts on that many axes, which pyplot does not know of."""
-    with _ONE_AT_A_TIME:
-        figure = Figure()
-        draw(*_panels(figure, count, size, min(count, across)))
-        for ax in figure.axes:
-            _wrap_labels(ax, size)
-        checkpoint()
-        # A triangle does not report its own labels.
-        texts = [text for ax in figure.axes for text in _labels(ax)]
-        buffer = BytesIO()
-        figure.savefig(
-            buffer,
-            format="png",
-            dpi=_DPI,
-            bbox_inches="tight",
-            bbox_extra_artists=[*figure.get_default_bbox_extra_artists(), *texts],
-            pil_kwargs={"compress_level": 3},
-        )
-        return buffer.getvalue()
-
-
-def _panels(figure: Figure, count: int, size: tuple[float, float], across: int) -> Iterator[Axes]:
-    width, height = size
-    down = ceil(count / across)
-    figure.set_size_inches(across * (width + _GAP), down * (height + _GAP))
-    whole_width, whole_height = figure.get_size_inches()
-    for number in range(count):
-        row, column = divmod(number, across)
-        left = (column * (width + _GAP) + _GAP) / whole_width
-        bottom = ((down - 1 - row) * (height + _GAP) + _GAP) / whole_height
-        yield figure.add_axes((left, bottom, width / whole_width, height / whole_height))
-
-
-def _labels(ax: Any) -> list[Text]:
-    names = ("taxis", "laxis", "raxis") if ax.name == "ternary" else ("xaxis", "yaxis")
-    return [getattr(ax, name).label for name in names]
-
-
-def _wrap_labels(ax: Axes, size: tuple[float, float]) -> None:
-    """A label that is longer than its axis would run into its neighbour's."""
-    legend = ax.get_legend()
-    width, height = size
-    labels = _labels(ax)
-    room = [width / 2] * 3 if ax.name == "ternary" else [width, height]
-    texts = [*zip(labels, room, strict=True), (ax.title, width)]
-    texts += [(text, width / 2) for text in (legend.get_texts() if legend else ())]
-    for text, inches in texts:
-        letters = int(_LETTERS_PER_INCH * inches)
-        text.set_text("\n".join(fill(line, letters) for line in text.get_text().splitlines()))
 
 
 def pairs_to_show(area: Region) -> list[tuple[str, str]]:
@@ -124,13 +61,13 @@ def region_picture(area: Region, runs: Runs | None) -> bytes:
     points = None if runs is None else runs.points
     pairs = pairs_to_show(area) if len(area.names) > 3 else []
     if not pairs:
-        return _png(lambda ax: region(area, points, ax=ax))
+        return panels_png(lambda ax: region(area, points, ax=ax), _PANEL)
 
     def draw(*axes: Axes) -> None:
         for pair, ax in zip(pairs, axes, strict=True):
             region(area, points, components=pair, ax=ax)
 
-    return _png(draw, len(pairs), _SMALL_PANEL)
+    return panels_png(draw, _SMALL_PANEL, len(pairs))
 
 
 @slow(_DRAWING)
@@ -141,7 +78,7 @@ def front_picture(shares: Front, position: int) -> bytes:
         front(shares, ax=ax).set_title("The designs found, before any runs are added")
         ax.legend(markerscale=0.6)
 
-    return _png(draw)
+    return panels_png(draw, _PANEL)
 
 
 @slow(_DRAWING)
@@ -150,34 +87,36 @@ def precision_picture(design: Design, noise: float) -> bytes:
         fds(design.formulation, design, noise=noise, ax=ax)
         ax.set_title("Prediction error: lower is better")
 
-    return _png(draw)
+    return panels_png(draw, _PANEL)
 
 
 @slow(_DRAWING)
 def layout_picture(design: Design) -> bytes:
-    height = 1.6 + 0.7 * len(design.formulation.process)
-    return _png(lambda ax: layout(design, ax=ax), size=(2 * _PANEL[0], height))
+    height = _BLEND_STRIP + _SETTING_STRIP * len(design.formulation.process)
+    return panels_png(lambda ax: layout(design, ax=ax), (2 * _PANEL[0], height))
 
 
 @slow(_DRAWING)
 def predicted_picture(fitted: Fitted) -> bytes:
-    return _png(lambda ax: predicted(fitted.fit, ax=ax), size=_SQUARE_PANEL)
+    return panels_png(lambda ax: predicted(fitted.fit, ax=ax), _SQUARE_PANEL)
 
 
 @slow(_DRAWING)
 def residual_picture(fitted: Fitted, against: str) -> bytes:
-    return _png(lambda ax: residuals(fitted.fit, against, ax=ax), size=_SQUARE_PANEL)
+    return panels_png(lambda ax: residuals(fitted.fit, against, ax=ax), _SQUARE_PANEL)
 
 
 @slow(_DRAWING)
 def map_picture(fitted: Fitted, components: tuple[str, ...], held: Held) -> bytes:
     options: dict[str, Any] = {"components": components or None, "at": dict(held) or None}
-    return _png(lambda ax: contours(fitted.fit, ax=ax, **options), size=_MAP_PANEL)
+    return panels_png(lambda ax: contours(fitted.fit, ax=ax, **options), _MAP_PANEL)
 
 
 @slow(_DRAWING)
 def trace_picture(fitted: Fitted, settings: Held) -> bytes:
-    return _png(lambda ax: traces(fitted.fit, at=dict(settings) or None, ax=ax), size=_SQUARE_PANEL)
+    return panels_png(
+        lambda ax: traces(fitted.fit, at=dict(settings) or None, ax=ax), _SQUARE_PANEL
+    )
 
 
 @slow(_DRAWING)
@@ -188,7 +127,7 @@ def settings_picture(fitted: Fitted) -> bytes:
         for name, ax in zip(names, axes, strict=True):
             process(fitted.fit, name, ax=ax)
 
-    return _png(draw, len(names), (3.2, 2.6), across=2)
+    return panels_png(draw, _SETTING_PANEL, len(names), across=2)
 
 
 @slow("Drawing the design space")
@@ -203,4 +142,4 @@ def recipe_picture(recipe: Recipe) -> bytes:
         else:
             contours(next(iter(wishes.fits.values())).fit, at=recipe.run, ax=ax)
 
-    return _png(draw, size=_MAP_PANEL)
+    return panels_png(draw, _MAP_PANEL)

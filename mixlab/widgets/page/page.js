@@ -5,14 +5,12 @@ const HEARTBEAT_MS = 2000;
 const MISSED_HEARTBEATS = 3;
 // Jupyter's server drops the connection at a message of 10 MiB.
 const LARGEST_UPLOAD = 10_000_000;
+const DOWNLOAD_LIFETIME_MS = 60_000;
 const LOST =
   "The connection is lost, or the program behind this page is busy. What you type now is kept " +
-  "until it answers again. If it was stopped, start it again and reload this page.";
-
-function randomHex() {
-  const bytes = crypto.getRandomValues(new Uint8Array(16));
-  return [...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("");
-}
+  "until it answers again. ";
+const RESTART_APP = "If it was stopped, start it again and reload this page.";
+const RESTART_NOTEBOOK = "If it was stopped, run this cell again, or reload the page if it has none.";
 
 // Voilà ends a page's kernel with a request that needs this cookie, but it never sets the cookie.
 function letVoilaEndItsKernel() {
@@ -26,61 +24,13 @@ function saveFile(name, content) {
   link.href = URL.createObjectURL(new Blob([content]));
   link.download = name;
   link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_LIFETIME_MS);
 }
 
 function valueOf(control) {
   if (control.type !== "checkbox") return control.value;
-  return control.checked !== "inverted" in control.dataset;
-}
-
-// Numbers the messages, and holds each edit until the kernel has answered it.
-class Outbox {
-  constructor(model) {
-    this.model = model;
-    this.browser = randomHex();
-    this.count = 0;
-    this.unanswered = [];
-    this.storageKey = null;
-  }
-
-  send(message, key = null, buffers = []) {
-    this.count += 1;
-    const numbered = { ...message, browser: this.browser, number: this.count };
-    this.unanswered.push({ key, message: numbered });
-    this.store();
-    this.model.send(numbered, undefined, buffers);
-  }
-
-  isWaiting(key) {
-    return this.unanswered.some((entry) => entry.key === key);
-  }
-
-  takeAnswers() {
-    const last = this.model.get("answered")[this.browser] ?? 0;
-    this.unanswered = this.unanswered.filter((entry) => entry.message.number > last);
-    this.store();
-  }
-
-  edits() {
-    return this.unanswered.filter((entry) => "was" in entry.message);
-  }
-
-  store() {
-    if (this.storageKey) sessionStorage.setItem(this.storageKey, JSON.stringify(this.edits()));
-  }
-
-  // The kernel takes a repeated edit only if its box still holds what it did before.
-  repeat(edits) {
-    for (const { key, message } of edits) this.send({ ...message, repeated: true }, key);
-  }
-
-  // Edits that the page had not got rid of before it was reloaded.
-  takeOver(study) {
-    if (!study || this.storageKey) return;
-    this.storageKey = `mixlab ${study}`;
-    this.repeat(JSON.parse(sessionStorage.getItem(this.storageKey) ?? "[]"));
-  }
+  const isInverted = "inverted" in control.dataset;
+  return isInverted ? !control.checked : control.checked;
 }
 
 class Page {
@@ -91,41 +41,75 @@ class Page {
     this.typing = null; // the box whose text has not been sent yet
     this.typingTimer = null;
     this.slider = null; // the slider whose last move has not been sent yet
-    this.missed = 0;
+    this.missed = 0; // heartbeats since the kernel was last heard
+    this.caughtUpTo = 0; // the last message that has been sent a second time
+    this.isPressing = false;
     el.classList.add("mixlab", "mixlab-page");
     el.dataset.lmSuppressShortcuts = "true";
     el.innerHTML =
       '<div></div><div class="strip"><p class="note alarm" role="alert" hidden></p><div></div></div>';
     this.body = el.firstChild;
     [this.lostNote, this.strip] = el.lastChild.children;
-    this.lostNote.textContent = LOST;
+  }
+
+  get isLost() {
+    return !this.lostNote.hidden;
+  }
+
+  get stage() {
+    return this.body.querySelector("main")?.dataset.key;
+  }
+
+  get study() {
+    return this.body.querySelector("[data-study]")?.dataset.study;
   }
 
   show() {
+    if (this.isPressing) return;
     this.outbox.takeAnswers();
-    const stage = this.body.querySelector("main")?.dataset.key;
+    const stage = this.stage;
+    const hadFocus = this.el.contains(document.activeElement);
     this.fill(this.body, this.model.get("html"));
     this.showStrip();
-    this.el.ariaBusy = String(this.outbox.unanswered.length > 0);
-    const isNewStage = stage && stage !== this.body.querySelector("main")?.dataset.key;
-    if (isNewStage && this.el.getBoundingClientRect().top < 0) this.el.scrollIntoView();
-    this.outbox.takeOver(this.body.querySelector("[data-study]")?.dataset.study);
+    if (stage && stage !== this.stage) this.enterStage(hadFocus);
+    this.outbox.takeOver(this.study);
     this.sendSlider();
+    this.el.ariaBusy = String(this.outbox.unanswered.length > 0);
   }
 
   showStrip() {
-    this.fill(this.strip, this.model.get("strip"));
+    if (!this.isPressing) this.fill(this.strip, this.model.get("strip"));
   }
 
   fill(element, html) {
-    const template = document.createElement("template");
-    template.innerHTML = html;
-    morphChildren(element, template.content, (control) => this.isTheUsers(control));
+    morphInto(element, html, (control) => this.isTheUsers(control));
+  }
+
+  // The button that led here may be gone, and the keyboard needs a place to go on from.
+  enterStage(hadFocus) {
+    if (this.el.getBoundingClientRect().top < 0) this.el.scrollIntoView();
+    if (hadFocus) this.body.querySelector("[aria-current]")?.focus({ preventScroll: true });
+  }
+
+  // A press sends what was typed, and the answer could move the button away before its release.
+  onPress(event) {
+    if (event.button !== 0) return;
+    this.isPressing = Boolean(event.target.closest("button:enabled, summary, .tick, .button"));
+  }
+
+  onRelease() {
+    if (!this.isPressing) return;
+    this.isPressing = false;
+    setTimeout(() => this.show()); // after the click
   }
 
   isTheUsers(control) {
     const isUnsent = control === this.typing || control === this.slider;
-    return isUnsent || this.outbox.isWaiting(control.dataset.sends);
+    return isUnsent || this.isWaiting(control);
+  }
+
+  isWaiting(control) {
+    return this.outbox.lastFrom(control.dataset.sends) !== undefined;
   }
 
   send(control, more = {}, buffers = []) {
@@ -138,8 +122,8 @@ class Page {
     const key = control.dataset.sends;
     const message = { value: valueOf(control), ...more };
     if (JSON.parse(key).action === "set") {
-      const earlier = this.outbox.unanswered.findLast((entry) => entry.key === key);
-      message.was = earlier ? earlier.message.value : JSON.parse(control.dataset.was);
+      const earlier = this.outbox.lastFrom(key);
+      message.was = earlier ? earlier.value : JSON.parse(control.dataset.was);
     }
     this.send(control, message);
   }
@@ -155,7 +139,7 @@ class Page {
   // One move at a time, so that a slow answer does not pile them up.
   sendSlider() {
     const control = this.slider;
-    if (!control || this.outbox.isWaiting(control.dataset.sends)) return;
+    if (!control || this.isWaiting(control)) return;
     this.slider = null;
     this.sendValue(control);
   }
@@ -193,7 +177,10 @@ class Page {
     this.sendTyping();
     // The second click of a double click would hit the row that has moved up.
     const isRepeat = event.detail > 1 && !("repeats" in button.dataset);
-    if (!isRepeat && !button.closest("[data-waiting]")) this.send(button);
+    // A button that is out of date may mean another row by now. A file is always made afresh.
+    const isOutdated = this.isLost || button.closest("[data-waiting]");
+    const isDownload = JSON.parse(button.dataset.sends).action === "download";
+    if (!isRepeat && (isDownload || !isOutdated)) this.send(button);
   }
 
   onPaste(event) {
@@ -220,36 +207,35 @@ class Page {
   }
 
   onMessage(message, buffers) {
-    this.heard();
-    if (message.download && message.browser === this.outbox.browser) {
-      saveFile(message.download, buffers[0]);
-    }
+    if (message.browser !== this.outbox.browser) return;
+    if (message.download) saveFile(message.download, buffers[0]);
+    else this.onHeartbeat(message.sent);
   }
 
-  heard() {
-    const wasLost = !this.lostNote.hidden;
+  // Messages keep their order, so one that went before the ping and has no answer was lost.
+  onHeartbeat(sent) {
+    const hasGap = !this.isPressing && this.outbox.lacksAnswerUpTo(sent);
+    const wasLost = this.isLost;
     this.missed = 0;
     this.setLost(false);
-    if (wasLost) {
-      this.outbox.repeat(this.outbox.edits());
-      this.outbox.send({ action: "hello" });
+    if (wasLost || (hasGap && sent > this.caughtUpTo)) {
+      this.caughtUpTo = this.outbox.count;
+      this.outbox.catchUp();
     }
   }
 
   setLost(isLost) {
+    if (isLost === this.isLost) return;
+    this.lostNote.textContent = LOST + (this.study ? RESTART_APP : RESTART_NOTEBOOK);
     this.lostNote.hidden = !isLost;
     this.el.classList.toggle("lost", isLost);
   }
 
   beat() {
     if (document.hidden || !this.el.offsetParent) return;
-    this.setLost(this.missed >= MISSED_HEARTBEATS);
+    if (this.missed >= MISSED_HEARTBEATS) this.setLost(true);
     this.missed += 1;
-    try {
-      this.model.send({ action: "ping" });
-    } catch {
-      // A dead kernel refuses at once, and that counts as a missed beat.
-    }
+    this.outbox.ping();
   }
 }
 
@@ -263,17 +249,23 @@ function render({ model, el }) {
   el.addEventListener("input", (event) => page.onInput(event.target));
   el.addEventListener("change", (event) => page.onChange(event.target));
   el.addEventListener("focusout", () => page.sendTyping());
+  el.addEventListener("pointerdown", (event) => page.onPress(event));
   el.addEventListener("click", (event) => page.onClick(event));
   el.addEventListener("paste", (event) => page.onPaste(event));
   el.addEventListener("keydown", (event) => page.onKey(event));
-  const beforeLeaving = () => page.sendTyping();
-  window.addEventListener("beforeunload", beforeLeaving, { capture: true });
+  const removal = new AbortController();
+  const whileShown = { capture: true, signal: removal.signal };
+  window.addEventListener("beforeunload", () => page.sendTyping(), whileShown);
+  for (const ending of ["pointerup", "pointercancel", "contextmenu"]) {
+    window.addEventListener(ending, () => page.onRelease(), whileShown);
+  }
   const heartbeat = setInterval(() => page.beat(), HEARTBEAT_MS);
   page.outbox.send({ action: "hello" });
   page.show();
   return () => {
+    page.sendTyping();
     clearInterval(heartbeat);
-    window.removeEventListener("beforeunload", beforeLeaving, { capture: true });
+    removal.abort();
   };
 }
 

@@ -20,10 +20,11 @@ def _read(*files: Path) -> str:
 class Page(anywidget.AnyWidget):
     """Hands each message to `receive`, with the content of any file that came with it.
 
-    `answered` tells each browser the number of its last message that `html` has taken in.
+    `answered` tells each browser the number of its last message that `html` has taken in. A
+    message without a number is a heartbeat, and is sent back.
     """
 
-    _esm = _read(_FOLDER / "morph.js", _FOLDER / "page.js")
+    _esm = _read(_FOLDER / "morph.js", _FOLDER / "outbox.js", _FOLDER / "page.js")
     _css = _read(STYLES / "sections.css", _FOLDER / "page.css")
     html = traitlets.Unicode('<p class="hint">Starting…</p>').tag(sync=True)
     strip = traitlets.Unicode().tag(sync=True)  # stays in view, for progress and news
@@ -35,11 +36,20 @@ class Page(anywidget.AnyWidget):
         self.on_msg(self._received)
 
     def _received(self, _page: Any, message: Message, buffers: list[Any]) -> None:
-        self._receive(message, bytes(buffers[0]) if buffers else b"")
-        if "number" in message:
-            self.answered = {**self.answered, message["browser"]: message["number"]}
-        else:
-            self.send({"alive": True})
+        browser = message.get("browser")
+        if "number" not in message:
+            self.send({"browser": browser, "sent": message.get("sent")})
+            self._receive(message, b"")
+            return
+        # After a lost connection, the browser repeats in order all that has had no answer.
+        if message["number"] != self.answered.get(browser, 0) + 1:
+            return
+        try:
+            self._receive(message, bytes(buffers[0]) if buffers else b"")
+        finally:
+            self.answered = {**self.answered, browser: message["number"]}
+        if message.get("wants_page"):
+            self.send_state(["html", "strip"])
 
     def download(self, browser: str, name: str, content: bytes) -> None:
         """Hand a file to the browser that asked. Nothing is written where the kernel runs."""
