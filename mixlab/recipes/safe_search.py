@@ -33,6 +33,7 @@ _FINISHED = 3  # peaks that are polished on the fine chance
 _ACCURACY = 1e-7  # of that polish, as near as differences of the chance allow
 _GRID_EFFORT = GridEffort(per_round=120, least_width=2, patience=4, rounds=30)
 _CORRECTIONS = 4  # of the level that is asked of the fine chance
+_RETREATS = np.geomspace(1e-4, 1, 40)[:, None]  # shares of the way back to the safest recipe
 _CLOSE_ENOUGH = 0.01  # of the reliability index; that is 0.002 in a chance of 0.9
 _INDEX_WIDTH = 2  # a reliability index is mostly within a few of 0
 _SUREST = 1e-12  # a chance this near 0 or 1 cannot be told from it in doubles
@@ -144,7 +145,9 @@ class SafeSearch:
             asked = float(self._fine.at(x)) + self._shortfall(x, level) + _CLOSE_ENOUGH / 2
             objective = self._safe_enough(asked)
             polished = objective.fine.polish(self.domain, x, _ACCURACY)
-            x = self._on_steps(objective, np.r_[[polished, x, safest], peaks])
+            # On a flat ridge the polish can fail, and a few steps back are then nearly as good.
+            retreats = self.domain.towards(np.tile(x, (len(_RETREATS), 1)), safest, _RETREATS)
+            x = self._on_steps(objective, np.r_[[polished, x, safest], retreats, peaks])
             if self._shortfall(x, level) <= 0 and self.obeys_limits(x):
                 found.append(x)
                 break

@@ -8,7 +8,9 @@ from scipy import optimize, stats
 import mixlab as ml
 from mixlab.common.errors import InputError
 from mixlab.recipes.correlation import residual_correlation
+from mixlab.recipes.desirability import LogDesirability
 from mixlab.recipes.goals import merit_of
+from mixlab.recipes.safe_search import SafeSearch
 
 REGION = ml.Region({"a": (10, 70), "b": (10, 70), "c": (0, 50)}, total=100)
 PLAIN = ml.Formulation(REGION, "quadratic")
@@ -261,6 +263,21 @@ def test_no_grid_blend_is_safer_or_cheaper_at_the_level():
 def test_the_cheapest_safe_recipe_is_no_safer_than_asked(level):
     best = ml.best_blend([*specs(), COST], in_spec=level, tolerance=PLANT)
     assert level <= best["in_spec"] < level + 0.01
+
+
+def test_a_last_polish_that_fails_costs_little(monkeypatch):
+    goals = [*specs(noise=0.3), COST]
+    polished = ml.best_blend(goals, in_spec=0.7, tolerance=PLANT)
+    shortfall = SafeSearch._shortfall
+
+    def from_now_on_fail(*arguments):
+        monkeypatch.setattr(LogDesirability, "polish", lambda _, domain, *__: domain.centre)
+        return shortfall(*arguments)
+
+    monkeypatch.setattr(SafeSearch, "_shortfall", from_now_on_fail)
+    rough = ml.best_blend(goals, in_spec=0.7, tolerance=PLANT)
+    assert 0.7 <= rough["in_spec"] < 0.71
+    assert rough[COST.name] == pytest.approx(polished[COST.name], rel=1e-3)
 
 
 @pytest.mark.parametrize(
