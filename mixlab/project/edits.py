@@ -24,6 +24,7 @@ from mixlab.project.entries import (
 )
 from mixlab.project.formulation import formulation_of
 from mixlab.project.next_round import table_with_round
+from mixlab.project.recipe import recipe_of, recipe_to_keep
 from mixlab.project.records import Path, value_at, with_value
 from mixlab.project.renaming import with_names_settled
 from mixlab.project.runs import inputs_of, other_columns
@@ -167,7 +168,9 @@ def _with_longer_table(state: State, longer: Callable[[State], RunTable]) -> Sta
 
 
 def add_confirmation(state: State) -> State:
-    return _with_longer_table(state, table_with_confirmation)
+    """From now on this is the study's recipe, for as long as what decides it stays the same."""
+    longer = _with_longer_table(state, table_with_confirmation)
+    return replace(longer, recipe=recipe_to_keep(recipe_of(state), longer.entries))
 
 
 def take_round(state: State, found: Found) -> State:

@@ -286,3 +286,7 @@ class State:
     entries: Entries = Entries()
     plan: Found | None = None
     round: Found | None = None
+    recipe: Found | None = None  # the one that was last sent to be confirmed
+
+
+SEARCHES = ("plan", "round", "recipe")  # the fields of a state that hold a Found

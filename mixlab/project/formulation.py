@@ -46,6 +46,7 @@ def formulation_of(entries: FormulationEntries) -> Formulation:
     components = _by_name(entries.components, "components", "component", taken)
     variables = _by_name(entries.variables, "variables", "process variable", taken)
     properties = _by_name(entries.properties, "properties", "property", taken)
+    _refuse_unsettled_names({**components, **variables, **properties})
     if len(components) < 2:
         raise Unfinished("Type at least two components, or open a sheet.", "formulation")
     region = _region(entries, components, properties, total)
@@ -101,6 +102,17 @@ def _by_name(rows: Sequence[Row], field: str, kind: str, taken: dict[str, str]) 
         elif _has_content(row):
             raise fault(f"The {kind} in row {position + 1} needs a name.", (*box, "name"))
     return named
+
+
+def _refuse_unsettled_names(rows: Rows[Named]) -> None:
+    """A new name that the rest of the study could not take on would mean something else there."""
+    for name, (row, box) in rows.items():
+        if row.known_as and name != row.known_as:
+            raise fault(
+                f"{name!r} already means something else in this study, such as a column of its "
+                f"runs. Choose another name for {row.known_as!r}.",
+                (*box, "name"),
+            )
 
 
 def _has_content(row: Named) -> bool:

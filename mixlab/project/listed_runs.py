@@ -1,5 +1,6 @@
 """A table of new runs as a record that holds no name, so that renaming leaves it whole."""
 
+import json
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ from mixlab.common.columns import BLOCK
 from mixlab.design.run_sheet import bookkeeping_heading
 from mixlab.design.runs import Runs
 from mixlab.problem.formulation import Formulation
+from mixlab.project.derived import derived
 
 PURPOSE = "purpose"
 
@@ -39,3 +41,9 @@ def listed_runs(f: Formulation, record: Any) -> pd.DataFrame:
     if record.get("purposes"):
         table[bookkeeping_heading(PURPOSE, f.names)] = record["purposes"]
     return table
+
+
+@derived
+def runs_in_record(f: Formulation, record: str) -> pd.DataFrame:
+    """The same, from the record as JSON."""
+    return listed_runs(f, json.loads(record))

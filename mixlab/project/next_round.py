@@ -13,15 +13,14 @@ from mixlab.common.progress import Report
 from mixlab.io.formulation.lists import read_blocks
 from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import blaming, fault, read_count
-from mixlab.project.derived import Unfinished, derived, if_possible
+from mixlab.project.derived import Unfinished, if_possible
 from mixlab.project.entries import Found, RunTable, State
-from mixlab.project.listed_runs import listed_runs, record_of_runs
-from mixlab.project.models import column_called, model_changes, require_results, with_models
+from mixlab.project.listed_runs import record_of_runs, runs_in_record
+from mixlab.project.models import model_changes, require_results, with_models
 from mixlab.project.notes import without_code
-from mixlab.project.responses import responses_of
 from mixlab.project.runs import Results, results_of, table_after
 from mixlab.project.weighing import weighing_of
-from mixlab.project.wishes import has_goals, wishes_of
+from mixlab.project.wishes import has_goals, wishes_as_typed, wishes_of
 from mixlab.recipes.next_runs import next_runs
 from mixlab.runs.blocks import block_numbers, hard_to_change_in
 from mixlab.search.optimal import optimal_design
@@ -60,22 +59,10 @@ def round_request(state: State) -> RoundRequest:
     if aim != "spread":
         options = _blocks(results, entries.round.blocks, n)
     if aim == "better":
-        wishes = _wishes_as_typed(state, results)
+        wishes = wishes_as_typed(state, results)
     elif aim != "spread":
         changes = model_changes(results.f, entries.round.model, entries.round.process_model)
     return RoundRequest(results.f, results.key, n, aim, options, changes, wishes)
-
-
-def _wishes_as_typed(state: State, results: Results) -> tuple[Any, ...]:
-    """What decides the goals and their fits. It needs no fit, so it is known at once."""
-    typed: list[Any] = [state.entries.wishes]
-    for column, response in enumerate(responses_of(state.entries).values()):
-        if response.goal.aim:
-            model = response.model
-            headings = [column_called(results.data, text) for text in (model.trials, model.weights)]
-            sizes = [repr(results.data[heading].tolist()) for heading in headings if heading]
-            typed.append((column, model, response.goal, sizes))
-    return tuple(typed)
 
 
 def held_so_far(results: Results) -> list[str]:
@@ -174,12 +161,7 @@ def round_of(state: State) -> pd.DataFrame:
         raise Unfinished("No runs are proposed yet.", "round")
     if is_round_outdated(state):
         raise Unfinished("The runs last proposed were for other entries. Plan them again.", "round")
-    return proposed_in(request.f, state.round.record)
-
-
-@derived
-def proposed_in(f: Formulation, record: str) -> pd.DataFrame:
-    return listed_runs(f, json.loads(record))
+    return runs_in_record(request.f, state.round.record)
 
 
 def table_with_round(state: State) -> RunTable:

@@ -7,6 +7,7 @@ from math import ceil
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -75,8 +76,9 @@ def _place(figure: Figure, panels: list[Axes], size: Size, across: int, gap: Siz
 
 def _needed_gap(panels: list[Axes]) -> Size:
     """Room for the labels that stand out furthest on each side."""
-    overhangs = [abs(ax.get_tightbbox().extents - ax.bbox.extents) / _DPI for ax in panels]  # type: ignore[union-attr]
-    left, bottom, right, top = map(max, zip(*overhangs, strict=True))
+    inner = np.array([ax.bbox.extents for ax in panels])
+    outer = np.array([(ax.get_tightbbox() or ax.bbox).extents for ax in panels])
+    left, bottom, right, top = np.abs(outer - inner).max(axis=0) / _DPI
     return left + right + _CLEARANCE, bottom + top + _CLEARANCE
 
 

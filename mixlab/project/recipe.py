@@ -1,5 +1,6 @@
 """The study's recipe, its chance of being in spec, and what stands beside it."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +11,17 @@ from mixlab.design.run_sheet import amount_headings
 from mixlab.io.runs.sheets import lay_out_run_sheet
 from mixlab.problem.tolerance import Tolerance
 from mixlab.project.boxes import fault, read_number, read_positive
-from mixlab.project.derived import Unfinished, derived, if_possible, slow
-from mixlab.project.entries import SafetyEntries, State
+from mixlab.project.derived import Outcome, Unfinished, derived, if_possible, slow
+from mixlab.project.entries import Entries, Found, SafetyEntries, State
+from mixlab.project.listed_runs import record_of_runs, runs_in_record
 from mixlab.project.models import Fitted, fits_of
 from mixlab.project.profile import Position, Profile
+from mixlab.project.responses import responses_of
+from mixlab.project.runs import results_of
 from mixlab.project.weighing import Weighing, blaming_the_balance, weighing_of
-from mixlab.project.wishes import Wishes, plant_tolerance, wishes_of
+from mixlab.project.wishes import Wishes, plant_tolerance, wishes_as_typed, wishes_of
 from mixlab.recipes.allowed_tolerances import allowed_tolerances
-from mixlab.recipes.best_blend import best_blend
+from mixlab.recipes.best_blend import as_best_blend, best_blend
 from mixlab.recipes.capability import capability
 from mixlab.recipes.goals import Goal
 from mixlab.recipes.in_spec import in_spec
@@ -57,16 +61,40 @@ class Recipe:
         return bool(self.shortfall) or (self.chance is not None and self.chance < _COIN_TOSS)
 
 
-def recipe_inputs(state: State) -> tuple[Wishes, float | str | None, Tolerance | None]:
-    """The inputs of `found_recipe`."""
+def _recipe_inputs(state: State) -> tuple[Wishes, float | str | None, Tolerance | None]:
     wishes = wishes_of(state)
     safety = state.entries.safety
     tolerance = plant_tolerance(wishes.f, safety.tolerances)
     return wishes, _wanted_chance(safety) if wishes.specs else None, tolerance
 
 
+def recipe_outcome(state: State) -> Outcome[Recipe]:
+    """The recipe with its warnings. One that is being confirmed is not searched for again."""
+    inputs = _recipe_inputs(state)
+    kept = state.recipe
+    if kept is None or _request(state) != if_possible(_request, State(kept.asked)):
+        return _found_recipe.outcome(*inputs)
+    return _kept_recipe.outcome(*inputs, kept.record, kept.warnings)
+
+
 def recipe_of(state: State) -> Recipe:
-    return found_recipe(*recipe_inputs(state))
+    return recipe_outcome(state).get()
+
+
+def _request(state: State) -> tuple[Any, ...]:
+    """All that decides the recipe."""
+    results = results_of(state)
+    wanted = [name for name, each in responses_of(state.entries).items() if each.goal.aim]
+    used = [*results.f.names, *wanted, *filter(None, [results.blocks])]
+    values = repr(results.data[used].to_numpy(object).tolist())
+    return results.f, values, wishes_as_typed(state, results), state.entries.safety
+
+
+def recipe_to_keep(recipe: Recipe, entries: Entries) -> Found:
+    """Its shortfall, if it has one, is kept as its warning."""
+    record = record_of_runs(recipe.wishes.f, recipe.run.to_frame().T)
+    shortfall = (recipe.shortfall,) if recipe.shortfall else ()
+    return Found(entries, json.dumps(record), warnings=shortfall)
 
 
 def _wanted_chance(safety: SafetyEntries) -> float | str | None:
@@ -80,27 +108,58 @@ def _wanted_chance(safety: SafetyEntries) -> float | str | None:
     return percent / 100
 
 
-@slow("Finding the recipe")
-def found_recipe(wishes: Wishes, chance: float | str | None, tolerance: Tolerance | None) -> Recipe:
-    """If no recipe is safe enough, the safest takes its place."""
+def _options(
+    wishes: Wishes, chance: float | str | None, tolerance: Tolerance | None
+) -> dict[str, Any]:
     options = dict(wishes.options)
     if chance is not None:
         options["in_spec"] = chance
         if tolerance is not None:
             options["tolerance"] = tolerance
+    return options
+
+
+@slow("Finding the recipe")
+def _found_recipe(
+    wishes: Wishes, chance: float | str | None, tolerance: Tolerance | None
+) -> Recipe:
+    """If no recipe is safe enough, the safest takes its place."""
     shortfall = ""
     try:
-        best = best_blend(wishes.goals, **options)
+        best = best_blend(wishes.goals, **_options(wishes, chance, tolerance))
     except InputError as error:
         if error.argument != "in_spec" or error.most is None:
             raise
         shortfall = error.message.statement
-        options["in_spec"] = "max"
         with collected_warnings() as messages:
-            best = best_blend(wishes.goals, **options)
+            best = best_blend(wishes.goals, **_options(wishes, "max", tolerance))
         for message in messages:
             if message.facts.get("argument") != "in_spec":  # the shortfall says as much
                 warn(message)
+    return _recipe(wishes, chance, tolerance, best, shortfall)
+
+
+@derived
+def _kept_recipe(
+    wishes: Wishes,
+    chance: float | str | None,
+    tolerance: Tolerance | None,
+    record: str,
+    warnings: tuple[str, ...],
+) -> Recipe:
+    run = runs_in_record(wishes.f, record)
+    best = as_best_blend(wishes.goals, run, chance is not None, tolerance)
+    return _recipe(wishes, chance, tolerance, best, " ".join(warnings))
+
+
+def _recipe(
+    wishes: Wishes,
+    chance: float | str | None,
+    tolerance: Tolerance | None,
+    best: pd.Series,
+    shortfall: str,
+) -> Recipe:
+    options = _options(wishes, "max" if shortfall else chance, tolerance)
     chances = None
     if wishes.specs:
         chances = in_spec(wishes.specs, best, tolerance=tolerance).iloc[0]
@@ -160,7 +219,7 @@ def profile_of(state: State) -> Profile:
     fits = tuple(fits_of(state).values())
     if not fits:
         raise Unfinished("No response has a model yet.", "model")
-    wishes, _, tolerance = if_possible(recipe_inputs, state) or (None, None, None)
+    wishes, _, tolerance = if_possible(_recipe_inputs, state) or (None, None, None)
     return _profile(fits, wishes, tolerance)
 
 

@@ -12,7 +12,7 @@ from mixlab.io.runs.headings import Matcher
 from mixlab.io.tables.cells import Cell, is_unit, key, tidy
 from mixlab.project.boxes import name_in, write_name
 from mixlab.project.derived import if_possible
-from mixlab.project.entries import BLEND, Entries, Found, Named, State, TextByName
+from mixlab.project.entries import BLEND, SEARCHES, Entries, Found, Named, State, TextByName
 from mixlab.project.formulation import formulation_of
 from mixlab.project.plan import result_in
 from mixlab.project.records import Path, value_at, with_value
@@ -149,19 +149,22 @@ def _would_lose_a_column(entries: Entries, old: str, new: str) -> bool:
 
 def _has_whole_results(state: State) -> bool:
     """A name that a formulation refuses would leave a saved search that no file can give back."""
-    for found in filter(None, (state.plan, state.round)):
+    for found in _results_in(state).values():
         f = if_possible(formulation_of, found.asked.formulation)
         if f is None or (found is state.plan and if_possible(result_in, f, found.record) is None):
             return False
     return True
 
 
+def _results_in(state: State) -> dict[str, Found]:
+    return {name: getattr(state, name) for name in SEARCHES if getattr(state, name)}
+
+
 def _renamed_everywhere(state: State, group: Sequence[Path], old: str, new: str) -> State:
-    return State(
-        _renamed(state.entries, group, old, new),
-        state.plan and _renamed_result(state.plan, group, old, new),
-        state.round and _renamed_result(state.round, group, old, new),
-    )
+    results = {
+        name: _renamed_result(found, group, old, new) for name, found in _results_in(state).items()
+    }
+    return State(_renamed(state.entries, group, old, new), **results)
 
 
 def _renamed_result(found: Found, group: Sequence[Path], old: str, new: str) -> Found:

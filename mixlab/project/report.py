@@ -20,7 +20,7 @@ from mixlab.project.next_round import round_of
 from mixlab.project.notes import CAUTION, PLAIN, Note, cautions, note_of
 from mixlab.project.plan import noise_and_margin, plan_of
 from mixlab.project.plan_advice import on_design
-from mixlab.project.recipe import found_recipe, recipe_inputs, recipe_of, recipe_weighing
+from mixlab.project.recipe import recipe_of, recipe_outcome, recipe_weighing
 from mixlab.project.runs import inputs_of, notes_on_columns, read, results_of
 from mixlab.project.script import script_of
 from mixlab.project.table import left_out_numbers, table_of
@@ -72,7 +72,7 @@ def _or_why_not(write: Callable[..., Markup], *inputs: object) -> Markup:
 
 
 def _recipe(state: State) -> Markup:
-    outcome = found_recipe.outcome(*recipe_inputs(state))
+    outcome = recipe_outcome(state)
     recipe = outcome.get()
     fits = fits_of(state)
     amounts, doubts = sections.recipe_amounts(recipe, recipe_weighing(state, recipe))

@@ -6,15 +6,14 @@ from typing import Any
 
 from mixlab.io.format_versions import FORMAT_VERSION
 from mixlab.io.saved_files import Record, as_json, rebuilding
-from mixlab.project.entries import Found, State
+from mixlab.project.entries import SEARCHES, Found, State
 from mixlab.project.formulation import formulation_of
-from mixlab.project.next_round import proposed_in
+from mixlab.project.listed_runs import runs_in_record
 from mixlab.project.plan import result_in
 from mixlab.project.project import Project, project_of
 from mixlab.project.records import from_plain, to_plain
 from mixlab.project.stages import FIRST_STAGE, STAGES
 
-_SEARCHES = ("plan", "round")
 _CELLS = re.compile(r'(?<="cells": \[)((?:\n +"(?:[^"\\\n]|\\.)*",?)+)\n +')
 
 
@@ -26,7 +25,7 @@ def project_json(project: Any) -> str:
             f"{type(project).__name__}. Wrap your own runs in Design(f, runs)."
         )
     content = to_plain(project.state)
-    for search in filter(None, map(content.get, _SEARCHES)):
+    for search in filter(None, map(content.get, SEARCHES)):
         search["record"] = json.loads(search["record"])
     text = as_json(FORMAT_VERSION, "project", {"stage": project.stage, **content})
     return _CELLS.sub(lambda cells: re.sub(r"\n +", " ", cells[1]).lstrip(), text)
@@ -37,12 +36,13 @@ def project_from(name: str, record: Record) -> Project:
     header = ("format", "version", "kind", "stage")
     content = {key: value for key, value in record.items() if key not in header}
     with rebuilding(name):
-        for search in map(content.get, _SEARCHES):
+        for search in map(content.get, SEARCHES):
             if isinstance(search, dict) and "record" in search:
                 search["record"] = json.dumps(search["record"])
         state: State = from_plain(State, content, "the study")
         _check(state.plan, result_in)
-        _check(state.round, proposed_in)
+        _check(state.round, runs_in_record)
+        _check(state.recipe, runs_in_record)
     stage = record.get("stage")
     return project_of(state, stage if isinstance(stage, str) and stage in STAGES else FIRST_STAGE)
 

@@ -1,5 +1,6 @@
 """The study's table of runs: where it comes from, how it grows, and the sheet that it makes."""
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -26,10 +27,9 @@ from mixlab.io.tables.csv_files import split_fields, to_rows
 from mixlab.io.tables.table import cell_at, read_table
 from mixlab.io.tables.workbooks import Sheet
 from mixlab.problem.formulation import Formulation
-from mixlab.project.boxes import fault, name_in
 from mixlab.project.cells import page_cell, page_table, text_for_page
 from mixlab.project.derived import Unfinished, derived, if_possible
-from mixlab.project.entries import FormulationEntries, Run, RunTable, State
+from mixlab.project.entries import Run, RunTable, State
 from mixlab.project.formulation import formulation_of
 from mixlab.project.plan import plan_sheet, sheet_inputs
 from mixlab.project.records import with_value
@@ -46,7 +46,6 @@ def table_of(state: State) -> RunTable:
     f = formulation_of(entries.formulation)
     responses = tuple(responses_of(entries))
     if entries.table.headings:
-        _refuse_unsettled_names(entries.formulation)
         return _completed(entries.table, f, responses)
     try:
         return planned_table(state)
@@ -54,19 +53,6 @@ def table_of(state: State) -> RunTable:
         raise Unfinished(
             "There are no runs yet. Search for a plan, or bring runs of your own.", "plan"
         ) from None
-
-
-def _refuse_unsettled_names(entries: FormulationEntries) -> None:
-    """A name that its column could not take on would be read from another column."""
-    for field, rows in (("components", entries.components), ("variables", entries.variables)):
-        for position, row in enumerate(rows):
-            name = name_in(row)
-            if name and row.known_as and name != row.known_as:
-                raise fault(
-                    f"{name!r} already means another column of the runs. Choose another name "
-                    f"for {row.known_as!r}.",
-                    ("formulation", field, position, "name"),
-                )
 
 
 def planned_table(state: State) -> RunTable:
@@ -164,6 +150,8 @@ def table_in_file(file: Source, f: Formulation, responses: Sequence[str]) -> Run
     headings = {
         j: cell.text for j, cell in found.headings.items() if key(cell.text) not in calculated
     }
+    for heading in columns.others:
+        _number_if_repeated(headings, heading.column)
     strays = [cell for row in rows for j, cell in row.items() if j not in found.headings]
     if strays:
         warn(f"{found.name}: no heading stands over {listing(strays, 5)}, so that was not taken.")
@@ -175,6 +163,14 @@ def table_in_file(file: Source, f: Formulation, responses: Sequence[str]) -> Run
         runs.append(Run((*label, *(text_for_page(found.numbers, cell) for cell in cells))))
     label = () if columns.run else (bookkeeping_heading("run", f.names),)
     return RunTable((*label, *headings.values()), tuple(runs))
+
+
+def _number_if_repeated(headings: dict[int, str], column: int) -> None:
+    """A second column "gloss" becomes "gloss 2", so that each can be named and ticked."""
+    text = headings.get(column, "")
+    if any(j < column and other == text for j, other in headings.items()):
+        numbered = (f"{text} {number}" for number in itertools.count(2))
+        headings[column] = next(each for each in numbered if each not in headings.values())
 
 
 def _check_size(count: int) -> None:

@@ -18,9 +18,10 @@ from mixlab.project.boxes import (
 from mixlab.project.derived import Unfinished, derived
 from mixlab.project.entries import GoalEntries, State, TextByName, WishEntries
 from mixlab.project.filling_in import write_tolerance
-from mixlab.project.models import Fitted, outcomes_of
+from mixlab.project.models import Fitted, column_called, outcomes_of
 from mixlab.project.records import Path
 from mixlab.project.responses import responses_of
+from mixlab.project.runs import Results
 from mixlab.recipes.goal_surfaces import read_expression
 from mixlab.recipes.goals import Goal
 from mixlab.recipes.search_limits import read_limits
@@ -68,6 +69,18 @@ def wishes_of(state: State) -> Wishes:
         if response.goal.aim and fitted is not None:
             rows.append(Wish(fitted, response.goal, box))
     return _wishes(tuple(rows), state.entries.wishes)
+
+
+def wishes_as_typed(state: State, results: Results) -> tuple[Any, ...]:
+    """What decides the goals and their fits. It needs no fit, so it is known at once."""
+    typed: list[Any] = [state.entries.wishes]
+    for column, response in enumerate(responses_of(state.entries).values()):
+        if response.goal.aim:
+            model = response.model
+            headings = [column_called(results.data, text) for text in (model.trials, model.weights)]
+            sizes = [repr(results.data[heading].tolist()) for heading in headings if heading]
+            typed.append((column, model, response.goal, sizes))
+    return tuple(typed)
 
 
 @derived

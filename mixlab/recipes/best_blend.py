@@ -30,6 +30,7 @@ from mixlab.recipes.goals import (
 from mixlab.recipes.safe_search import SafeSearch
 from mixlab.recipes.search_limits import read_limits
 from mixlab.recipes.shortfalls import too_risky, warn_if_on_limit, why_none
+from mixlab.runs.made import coded_runs
 from mixlab.search.maximum.maximise import maximise
 
 _HOPELESS = 0.001  # a smaller chance is within the simulation error of 0
@@ -100,17 +101,29 @@ def best_blend(
     domain, limits = read_limits(goals, constraints, max_std_error, hold)
     if in_spec is None:
         _refuse_unused(tolerance, noise)
-        x = _most_desirable(goals, domain, limits)
-        best = _recipe(goals, domain, x)
-        _append(best, "desirability", float(overall_desirability(goals, x)))
-        warn_if_on_limit(goals, x)
-        return best
+        return _described(goals, domain, _most_desirable(goals, domain, limits), None)
     level = _checked_level(goals, in_spec)
     chance = reported_chance(goals, tolerance, noise, rng)
-    x = _safe_run(goals, domain, limits, chance, level)
+    return _described(goals, domain, _safe_run(goals, domain, limits, chance, level), chance)
+
+
+def as_best_blend(
+    goals: Sequence[Goal], run: pd.DataFrame, is_safe: bool, tolerance: Tolerance | None
+) -> pd.Series:
+    """What `best_blend` says of a run that it found earlier, with `in_spec=` if it `is_safe`."""
+    f = formulation_of(goals)
+    chance = reported_chance(goals, tolerance, True, 0) if is_safe else None
+    return _described(goals, f.domain, coded_runs(f, run)[0].ravel(), chance)
+
+
+def _described(goals: Sequence[Goal], domain: Domain, x: Array, chance: Chance | None) -> pd.Series:
     best = _recipe(goals, domain, x)
-    _append(best, "desirability", _traded_desirability(goals, x))
-    _append(best, "in_spec", chance.by_goal(x[None])[0, -1])
+    if chance is None:
+        _append(best, "desirability", float(overall_desirability(goals, x)))
+        warn_if_on_limit(goals, x)
+    else:
+        _append(best, "desirability", _traded_desirability(goals, x))
+        _append(best, "in_spec", chance.by_goal(x[None])[0, -1])
     return best
 
 

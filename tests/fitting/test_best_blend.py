@@ -240,7 +240,7 @@ def test_bad_goals_are_refused(shares):
         (lambda: ml.Goal(u, 2, 0, 1), "must lie in"),
         (lambda: ml.Goal(u, "max", 0, 1, weight=0), "positive"),
         (lambda: ml.best_blend([]), "list of goals"),
-        (lambda: ml.best_blend(u), "fit.best_blend"),
+        (lambda: ml.best_blend(u), r"such as ml.Goal\(fit"),
         (lambda: ml.best_blend([goal, stretch]), "different regions"),
         (lambda: ml.best_blend([goal, twin]), "Two different fits"),
         (lambda: u.best_blend(0.5), "Goal"),

@@ -145,11 +145,34 @@ def test_only_unseen_batches_of_this_recipe_confirm_it(measured):
         assert not confirmation_of(other.state, recipe_of(other.state)).is_confirmed
 
 
+@pytest.mark.parametrize(
+    "goal", [{"lower": "25"}, {"lower": "30", "upper": "30.2"}, {"aim": "max"}], ids=repr
+)
+def test_a_recipe_that_is_being_confirmed_is_never_searched_for_again(
+    goal, new_study, paint, lattice, monkeypatch
+):
+    f = paint.replace(process={"lid": ["on", "off"]}, process_model="additive")
+    columns = {"lid": ["on", "off", "off"] * 4, "gloss": lattice.gloss}
+    study = new_study(f).respond("gloss").upload(lattice(columns))
+    study.set("responses.0.goal", **{"aim": "within"} | goal)
+    first = recipe_of(study.state)
+    study.do(edits.add_confirmation)
+    # On another computer, the search may end elsewhere.
+    monkeypatch.setattr("mixlab.project.recipe.best_blend", None)
+    study.set("formulation.components.0.name", "linseed").set("responses.0.name", "shine")
+    kept = recipe_of(study.reopened().state)
+    assert kept.best.tolist() == pytest.approx(first.best.tolist())
+    assert (kept.shortfall, kept.options) == (first.shortfall, first.options)
+    monkeypatch.undo()
+    study.set("wishes.constraints", "linseed <= 50")
+    assert recipe_of(study.state).run["linseed"] <= 50
+
+
 def test_a_fit_is_not_made_again_for_what_it_does_not_use(measured):
     measured.set("responses.0.goal", aim="max", lower="30").respond("gloss", "tack")
-    recipe = recipe_of(measured.state)
+    fit = measured.project.fits["gloss"]
     measured.type(0, "tack", "3").do(edits.add_confirmation).type(12, "gloss", "40")
-    assert recipe_of(measured.state) is recipe
+    assert measured.project.fits["gloss"] is fit
 
 
 def test_a_round_is_outdated_by_the_trials_and_by_whose_goal_it_is(new_study, paint, lattice):

@@ -128,4 +128,5 @@ def test_a_misspelt_component_finds_its_column_once_it_is_corrected(measured):
 def test_a_component_cannot_take_the_column_of_the_blocks(full):
     study = full.copy().set(WAX, "block")
     assert study.project.data is None
-    assert study.standings["results"].level == "alarm"
+    with pytest.raises(ValueError, match="Choose another name for 'wax'"):
+        wishes_of(study.state)

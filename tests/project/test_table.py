@@ -218,3 +218,9 @@ def test_a_balance_that_does_not_suit_the_batch_marks_both(new_study, paint):
     with pytest.raises(ValueError, match="70") as raised:
         study.download("runs.xlsx")
     assert note_of(raised.value).boxes == (("batch", "size"), ("batch", "resolution"))
+
+
+def test_a_repeated_heading_is_numbered_so_that_both_columns_can_be_used(new_study, paint, lattice):
+    sheet = lattice({"gloss": lattice.gloss, "again": 2 * lattice.gloss}).replace("again", "gloss")
+    data = new_study(paint).upload(sheet).respond("gloss", "gloss 2").project.data
+    assert data["gloss 2"].tolist() == (2 * data["gloss"]).tolist()

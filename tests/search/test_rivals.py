@@ -47,7 +47,7 @@ def small_budget(monkeypatch):
 @every_method
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.filterwarnings("ignore:.*cannot be told apart:mixlab.MixlabWarning")
-@pytest.mark.filterwarnings("ignore:r.d10 is:mixlab.MixlabWarning")
+@pytest.mark.filterwarnings("ignore:.*r.d10 is 0:mixlab.MixlabWarning")
 def test_designs_are_feasible_on_the_grid_and_estimate_the_model(method, problem, small_budget):
     f = PROBLEMS[problem]()
     p = len(f.model.terms)

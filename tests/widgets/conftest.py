@@ -33,7 +33,7 @@ def no_drawing(monkeypatch):
     """Every picture is one white pixel, since drawing takes most of a page's time."""
     pixel = BytesIO()
     Image.new("RGB", (1, 1), "white").save(pixel, "png")
-    monkeypatch.setattr(pictures, "_png", lambda *_, **__: pixel.getvalue())
+    monkeypatch.setattr(pictures, "panels_png", lambda *_, **__: pixel.getvalue())
     yield
     # A later test must not be given a remembered pixel.
     for module in (pictures, report):

@@ -66,7 +66,7 @@ def test_every_box_of_a_component_reaches_the_formulation(bench):
         ("Tolerance of wax", "-1", "negative"),
         ("Step of wax", "", "No step for 'wax'"),
         (TOTAL, "", "Type the total"),
-        (TOTAL, "20", "oil"),
+        (TOTAL, "20", "above the total"),
         (CONSTRAINTS, "oil * wax <= 3", "not linear"),
         (CONSTRAINTS, "oli <= 30", "Did you mean 'oil'"),
         (CONSTRAINTS, "oil + wax >= 75", "oil + wax >= 75"),

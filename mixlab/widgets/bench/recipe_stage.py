@@ -16,10 +16,9 @@ from mixlab.project.models import fits_of, require_results
 from mixlab.project.profile import Position, Profile
 from mixlab.project.recipe import (
     Recipe,
-    found_recipe,
     profile_of,
-    recipe_inputs,
     recipe_of,
+    recipe_outcome,
     recipe_weighing,
     starting_position,
 )
@@ -165,7 +164,7 @@ def _used_parts(goal: GoalEntries, is_trade: bool) -> set[str]:
 
 
 def _recipe(view: View) -> Any:
-    outcome = found_recipe.outcome(*recipe_inputs(view.state))
+    outcome = recipe_outcome(view.state)
     recipe = outcome.get()
     fits = tuple(fits_of(view.state).values())
     return (

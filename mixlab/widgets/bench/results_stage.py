@@ -197,14 +197,13 @@ def _candidates(view: View) -> list[tuple[Column, bool]]:
 
 
 def _response_ticks(view: View) -> Markup | None:
-    boxes: dict[str, Markup] = {}
+    boxes = []
     for column, is_used in _candidates(view):
         heading = column.heading
         label = [heading, " ", tag("span.hint", _content(column))]
         sends = message("use column", heading=heading)
-        box = tick(label, sends, is_used, aria_label=f"{heading} is a response")
-        boxes.setdefault(heading, box)  # of two columns with one heading, the first is read
-    return ticks("Which columns are responses?", boxes.values()) if boxes else None
+        boxes.append(tick(label, sends, is_used, aria_label=f"{heading} is a response"))
+    return ticks("Which columns are responses?", boxes) if boxes else None
 
 
 def _reading(view: View, table: RunTable) -> Markup:

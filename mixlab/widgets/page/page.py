@@ -36,7 +36,7 @@ class Page(anywidget.AnyWidget):
         self.on_msg(self._received)
 
     def _received(self, _page: Any, message: Message, buffers: list[Any]) -> None:
-        browser = message.get("browser")
+        browser = message.get("browser", "")
         if "number" not in message:
             self.send({"browser": browser, "sent": message.get("sent")})
             self._receive(message, b"")
