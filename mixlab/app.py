@@ -16,7 +16,12 @@ _OWN_NAMES = r"(127\.0\.0\.1|localhost)$"
 # A browser that crashes cannot say that it has gone, so its kernel is ended after this long.
 _ABANDONED_SECONDS = 300
 _KERNEL = "mixlab"
-_EXTENSIONS = ("anywidget", "@jupyter-widgets/jupyterlab-manager")
+# Other extensions that the user has installed would only slow the page down, or break it.
+_EXTENSIONS = (
+    "anywidget",
+    "@jupyter-widgets/jupyterlab-manager",
+    "@voila-dashboards/widgets-manager8",
+)
 # Voilà's own page asks a CDN for icons that the workbench does not use.
 _ONLY_THIS_SERVER = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data: ws://127.0.0.1:* "
