@@ -29,8 +29,8 @@ def measured(f, count=14):
     rng = np.random.default_rng(0)
     runs = pd.DataFrame(np.asarray(f.region.sample(count, rng=0)).round(1), columns=f.region.names)
     runs[f.region.names[-1]] = (100 - runs.iloc[:, :-1].sum(axis=1)).round(1)
-    for name, levels in f.process.items():
-        runs[name] = rng.permutation(np.resize(levels, count))
+    for name, (low, high) in f.process.items():
+        runs[name] = rng.permutation(np.resize([low, (low + high) / 2, high], count))
     for truth in (gloss, firmness):
         exact = truth(runs.iloc[:, 0], runs.iloc[:, 1])
         runs[truth.__name__] = (exact + rng.uniform(-NOISE, NOISE, count)).round(2)

@@ -176,7 +176,8 @@ def test_more_runs_after_a_lost_one_keep_numbers_notes_order_and_batch(bench, st
     bench.tick("Leave out run 8")
     bench.go_to("Next round")
     bench.press("Plan the runs")
-    sheet = pd.read_excel(bench.download("Download their sheet"))
+    bench.press("Add them to the runs")
+    sheet = pd.read_excel(bench.download("Download the sheet of all runs"))
     assert sheet["run"][:17].tolist() == runs.index.tolist()
     assert sheet["notes"][:17].tolist() == runs["notes"].tolist()
     assert sorted(sheet["run"][17:]) == list(range(18, 24))
@@ -192,7 +193,7 @@ def test_the_user_says_which_columns_are_responses(bench, study, tmp_path):
     runs.to_csv(tmp_path / "filled.csv")
     study(balm(), "results")
     bench.upload("Upload the filled sheet", tmp_path / "filled.csv")
-    assert "Ignored until ticked as a response: 'time' and 'viscosity'" in bench.text
+    assert "Ignored until ticked as a response: 'time', 'viscosity' and 'day'" in bench.text
     bench.tick("time is a response")
     bench.tick("viscosity is a response")
     expect(bench.control("day is a response")).not_to_be_checked()
