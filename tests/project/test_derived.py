@@ -5,6 +5,7 @@ from threading import Event
 import numpy as np
 import pytest
 
+import mixlab as ml
 from mixlab.common.errors import warn
 from mixlab.common.progress import stoppable
 from mixlab.fitting.families import Poisson
@@ -53,3 +54,8 @@ def test_every_fit_on_the_way_to_a_smaller_model_can_be_stopped():
         solve(matrix, counts, None)
     with stop_requested(), pytest.raises(KeyboardInterrupt):
         Likelihood(Poisson(), matrix, counts, np.ones(5))
+
+
+def test_a_gaussian_process_can_be_stopped():
+    with stop_requested(), pytest.raises(KeyboardInterrupt):
+        ml.fit(*ml.cases.yarn(), "elongation", method="gp")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri, dtrtrs
 
+from mixlab.common.progress import checkpoint
 from mixlab.common.typing import Array
 
 # The places of the variances. The three before these belong to the trend's groups of features.
@@ -94,6 +95,7 @@ class Likelihood:
 
     def log(self, chosen: Hyperparameters) -> float:
         """−½ yᵀK⁻¹y − ½ log det K, which is the log likelihood but for a constant."""
+        checkpoint()
         factor = self._factor(chosen)
         if factor is None:
             return -np.inf
