@@ -14,6 +14,7 @@ from mixlab.common.errors import listing
 from mixlab.common.typing import Array, Blends
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any]
+EARLIER_BLOCKS = "earlier_blocks"  # in the attrs of new runs, the column whose blocks they follow
 BLOCK = "block"
 
 

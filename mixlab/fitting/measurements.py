@@ -71,6 +71,7 @@ def read_measurements(
         raise ValueError(f"No run has a value for {response!r}. Fill in that column first.")
     others = pd.DataFrame(data).drop(columns=[*f.names, response, *kind.columns])
     order = run_order(others, data.attrs.get("order"))
+    block_column = None if blocks is None else table[blocks].dropna()
     missing = table.index[absent]
     rows = np.flatnonzero(~absent)
     batches, readings = _batches(f, table.iloc[rows], others.iloc[rows], blocks)
@@ -125,6 +126,7 @@ def read_measurements(
         groups=groups,
         near_replicates=near,
         blocks=numbers,
+        block_column=block_column,
         observed=observed,
         transform=scale,
         values=values,

@@ -20,6 +20,7 @@ class Observations:
     coded: Array  # (n, q + m), the proportions and the coded settings
     observed: Array  # on the response's own scale
     blocks: Array | None = None  # numbered from 0
+    block_column: pd.Series | None = None  # as it was given, with any runs that lack a result
 
 
 class Spread(NamedTuple):

@@ -79,7 +79,8 @@ def best_blend(
     -------
     Series
         Each amount and setting, each prediction and expression, and "desirability". With
-        `in_spec=`, a last entry "in_spec" is the chance that a batch meets every goal.
+        `in_spec=`, a last entry "in_spec" is the chance that a batch meets every goal, and the
+        desirability leaves out the "within" goals, since that chance speaks for them.
 
     Raises
     ------

@@ -11,7 +11,8 @@ from mixlab.common.typing import Array, Blends, Seed
 from mixlab.fitting.transforms import Transform
 from mixlab.problem.tolerance import Tolerance
 from mixlab.recipes.batches import Batches, read_recipe
-from mixlab.recipes.chance import REPORTED_BATCHES, Specification, specification_of
+from mixlab.recipes.chance import REPORTED_BATCHES, Specification, percent, specification_of
+from mixlab.recipes.goal_surfaces import Ratio
 from mixlab.recipes.goals import Goal, checked_goals, distinct_names, formulation_of, surface_of
 
 _FIGURES = ("mean", "sd", "cpk")
@@ -64,10 +65,23 @@ def capability(
     rows = []
     for j, goal in enumerate(goals):
         specification = specification_of([goal], surface_of(f, goal))
+        _require_values(goal, specification, batches.made(x))
         rows.append(_row(specification, batches, x, ndtri(batches.quantiles[:, j])))
     sources = distinct_names(batches.tolerance.sources, taken=[*_FIGURES, *_OTHER_SOURCES])
     index = pd.Index(distinct_names(goal.name for goal in goals), name="goal")
     return pd.DataFrame(rows, index, [*_FIGURES, *sources, *_OTHER_SOURCES])
+
+
+def _require_values(goal: Goal, specification: Specification, made: Array) -> None:
+    faults = list(specification.undefined_at(made))
+    surface = specification.surface
+    if isinstance(surface, Ratio) and surface.is_undefined(made).any():
+        faults.append(("It divides by an amount, which is 0", surface.is_undefined(made)))
+    for reason, undefined in faults:
+        raise ValueError(
+            f"The scatter of {goal.name!r} cannot be worked out. {reason} in "
+            f"{percent(undefined.mean())} of the batches. Use more of it, or dose it more exactly."
+        )
 
 
 def _row(specification: Specification, batches: Batches, x: Array, normal: Array) -> list[float]:

@@ -42,6 +42,13 @@ class Specification(NamedTuple):
     def location(self, x: Array) -> Array:
         return self.predictor.location(x) if self.predictor else self.surface.at(x)
 
+    def undefined_at(self, x: Array) -> Iterator[tuple[str, Array]]:
+        """For each reason why some (..., q + m) runs have no prediction: a clause, and which."""
+        if self.predictor:
+            model = self.predictor.formulation.model
+            for reason, undefined in model.undefined_at(x):
+                yield reason, undefined.reshape(x.shape[:-1])
+
 
 def specification_of(goals: Sequence[Goal], surface: Surface) -> Specification:
     """What some goals on one response or expression accept together."""
@@ -153,6 +160,8 @@ class Chance:
                 mean = batches.interpolated(specification.location, made)
             else:
                 mean = specification.location(made)
+                for _, undefined in specification.undefined_at(made):
+                    mean = np.where(undefined, np.nan, mean)
             variance = np.zeros(shape)
             if specification.predictor:
                 where = average if self.smooth else made

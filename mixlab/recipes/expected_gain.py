@@ -72,6 +72,10 @@ class Merit:
         penalty = self.scale * shortfall / (1 + shortfall)
         return np.where(met, np.maximum(merits, self.floor), self.floor - penalty)
 
+    def is_met(self, x: Array) -> Array:
+        """Which runs are predicted to be within every goal's limits."""
+        return np.asarray(merit_of(self.goals, self._values(x, self._predicted(x)))[1] == 0)
+
     def predicted(self, x: Array) -> Array:
         """If the predictions came true."""
         return self.of(x, self._predicted(x))

@@ -93,6 +93,9 @@ class Goal(Immutable):
             raise ValueError(
                 f"The lower limit of {name} ({lower:g}) must be below its upper limit ({upper:g})."
             )
+        is_chance = isinstance(fit, Fit) and fit.family == "binomial"
+        if is_chance and (lower >= 1 or (aim == "within" and 1 < upper < np.inf)):
+            raise ValueError(f"{name} is a chance from 0 to 1, so write a limit of 90 % as 0.9.")
         if not isinstance(aim, str):
             aim = finite_number(aim, f"The target of {name}")
             if not lower <= aim <= upper:

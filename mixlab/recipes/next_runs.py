@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import generator, whole_number
-from mixlab.common.columns import BLOCK
+from mixlab.common.columns import BLOCK, EARLIER_BLOCKS
 from mixlab.common.errors import InputError, reworded, warn
 from mixlab.common.runtime import serial_blas
 from mixlab.common.typing import Array, Blends, Seed
 from mixlab.design.blocking import Blocking, checked_blocking, hard_names, planned_numbers
 from mixlab.design.run_sheet import bookkeeping_heading
+from mixlab.design.runs import Runs
 from mixlab.fitting.predictor import Predictor
 from mixlab.problem.formulation import Formulation
 from mixlab.recipes.goals import Goal, checked_goals, formulation_of, limit_sides, predictors_of
 from mixlab.recipes.round_search import RoundSearch
 from mixlab.recipes.search_limits import read_limits
-from mixlab.runs.blocks import hard_to_change_in
-from mixlab.runs.labels import counted_from_one
+from mixlab.runs.blocks import block_columns, hard_to_change_in
+from mixlab.runs.labels import counted_from_one, next_number
 from mixlab.runs.made import coded_runs
 from mixlab.search.own_candidates import candidate_list
 
@@ -59,8 +60,8 @@ def next_runs(
     pending : DataFrame, Design or array_like, optional
         Runs that are under way, and have no results yet.
     candidates : DataFrame or array_like, optional
-        The only runs that can be made. Their sums may be off by 1 %. One that was made already,
-        or is pending, is not chosen again.
+        The only runs that can be made. They may be in fractions or percent, and their sums may be
+        off by 1 %. One that was made already, or is pending, is not chosen again.
     constraints, hold : optional
         As for `best_blend`.
     hard_to_change : list of str, optional
@@ -109,15 +110,15 @@ def next_runs(
     arrays = None if blocking is None else blocking.as_arrays(f, np.zeros(n, bool))
     x, gains = search.choose(n, arrays)
     if gains.sum() < _LITTLE_GAIN:
-        warn(
-            f"Little gain is left to expect: these runs should add about {gains.sum():.1%} to the "
-            "lead of the best run over an average one. Confirm the best blend instead, unless you "
-            "doubt the model.",
-            expected_gain=float(gains.sum()),
-        )
+        is_in_reach = search.merit.is_met(np.r_[x, search.rivals, search.pool]).any()
+        _warn_of_little_gain(float(gains.sum()), bool(is_in_reach))
     table = f.to_table(x).set_axis(counted_from_one(n))
     if blocking:
-        table[BLOCK] = np.array(blocking.numbers) + _blocks_made(predictors)
+        columns = [each.runs.block_column for each in predictors]
+        given = [column for column in columns if column is not None]
+        table[BLOCK] = np.array(blocking.numbers) + _last_block(f, predictors, pending)
+        if given:
+            table.attrs[EARLIER_BLOCKS] = given[0].name
         table.attrs["hard_to_change"] = blocking.hard_to_change
     for predictor in predictors:
         table[bookkeeping_heading(f"predicted {predictor.response}", f.names)] = predictor.value(x)
@@ -125,6 +126,17 @@ def next_runs(
     table[bookkeeping_heading("purpose", f.names)] = np.where(refines, "refines", "explores")
     table.attrs["expected_gain"] = float(gains.sum())
     return table
+
+
+def _warn_of_little_gain(gain: float, is_in_reach: bool) -> None:
+    if is_in_reach:
+        why = (
+            f"these runs should add about {gain:.1%} to the lead of the best run over an average "
+            "one. Confirm the best blend instead"
+        )
+    else:
+        why = "no run is predicted to be within all the goals' limits. Loosen a limit"
+    warn(f"Little gain is left to expect: {why}, unless you doubt the model.", expected_gain=gain)
 
 
 def _pending_runs(f: Formulation, pending: Blends) -> Array:
@@ -136,9 +148,17 @@ def _pending_runs(f: Formulation, pending: Blends) -> Array:
         raise reworded(error, "In the pending runs: ") from None
 
 
-def _blocks_made(predictors: Sequence[Predictor]) -> int:
-    blocks = [each.runs.blocks for each in predictors if each.runs.blocks is not None]
-    return max((int(numbers.max()) + 1 for numbers in blocks), default=0)
+def _last_block(f: Formulation, predictors: Sequence[Predictor], pending: Blends) -> int:
+    """New blocks count on from every earlier one, whether or not it has results."""
+    labels: list[Any] = []
+    for runs in (each.runs for each in predictors):
+        if runs.blocks is not None:
+            labels += list(runs.blocks + 1 if runs.block_column is None else runs.block_column)
+    table = pending.to_frame() if isinstance(pending, Runs) else pending
+    if isinstance(table, pd.DataFrame):
+        for name in block_columns(table, f.names)[:1]:
+            labels += list(table[name].dropna())
+    return next_number(labels) - 1 if labels else 0
 
 
 def _blocking(

@@ -18,7 +18,7 @@ from mixlab.recipes.chance import REPORTED_BATCHES, Chance
 from mixlab.recipes.desirability import UNACCEPTABLE, LogDesirability, OneSided
 from mixlab.recipes.goal_surfaces import Squashed
 from mixlab.recipes.goals import Goal, formulation_of, limit_sides, surface_of, traded_sides
-from mixlab.search.maximum.maximise import GridEffort, best_on_steps, distinct_best
+from mixlab.search.maximum.maximise import GridEffort, best_on_steps, distinct_best, maximise
 
 _SEED = (0, 1)  # fixed, so that the answer does not vary; and no user's whole number gives it
 _ROUGH_BATCHES = 16  # enough to rank peaks
@@ -35,6 +35,7 @@ _GRID_EFFORT = GridEffort(per_round=120, least_width=2, patience=4, rounds=30)
 _CORRECTIONS = 4  # of the level that is asked of the fine chance
 _RETREATS = np.geomspace(1e-4, 1, 40)[:, None]  # shares of the way back to the safest recipe
 _CLOSE_ENOUGH = 0.01  # of the reliability index; that is 0.002 in a chance of 0.9
+_ROOM_TO_SPARE = 0.1  # of that index
 _INDEX_WIDTH = 2  # a reliability index is mostly within a few of 0
 _SUREST = 1e-12  # a chance this near 0 or 1 cannot be told from it in doubles
 _STEP = 1e-6  # of a coordinate's range, for a forward difference
@@ -138,12 +139,12 @@ class SafeSearch:
             return safest
         found = [safest]
         asked = float(_index(level))
-        peaks = self._safe_enough(asked).ascend(self.domain, np.r_[[safest], self._starts])
-        x = peaks[np.argmax(self._safe_enough(asked).at(peaks))]
+        peaks = self._safe_enough(asked, safest).ascend(self.domain, np.r_[[safest], self._starts])
+        x = peaks[np.argmax(self._safe_enough(asked, safest).at(peaks))]
         # The fine chance is a little off. Measure by how much, and ask that much more of it.
         for _ in range(_CORRECTIONS):
             asked = float(self._fine.at(x)) + self._shortfall(x, level) + _CLOSE_ENOUGH / 2
-            objective = self._safe_enough(asked)
+            objective = self._safe_enough(asked, safest)
             polished = objective.fine.polish(self.domain, x, _ACCURACY)
             # On a flat ridge the polish can fail, and a few steps back are then nearly as good.
             retreats = self.domain.towards(np.tile(x, (len(_RETREATS), 1)), safest, _RETREATS)
@@ -151,6 +152,11 @@ class SafeSearch:
             if self._shortfall(x, level) <= 0 and self.obeys_limits(x):
                 found.append(x)
                 break
+        if self._shortfall(found[-1], level) < -_ROOM_TO_SPARE:
+            # The chance hardly binds, and without it the optimum can be placed more exactly.
+            free = maximise(self.domain, LogDesirability([*self._traded, *self._limits]))
+            if self._shortfall(free, level) <= 0 and self.obeys_limits(free):
+                found.append(free)
         # Of equally desirable runs, the first is the safest.
         return found[int(np.argmax(LogDesirability(self._traded).at(np.array(found))))]
 
@@ -161,9 +167,14 @@ class SafeSearch:
         std_error = by_batch.std() / np.sqrt(REPORTED_BATCHES)
         return float(_index(level) - _index(by_batch.mean() - std_error))
 
-    def _safe_enough(self, least: float) -> _RoughThenFine:
+    def _safe_enough(self, least: float, safest: Array) -> _RoughThenFine:
+        # The few rough batches misjudge all recipes that are nearly the safest by much the same.
+        most = float(self._fine.at(safest))
+        nearness = np.clip(1 - (most - least) / _INDEX_WIDTH, 0, 1)
+
         def sides(index: Reliability) -> list[OneSided]:
-            return [*self._traded, OneSided(index, least, least + _INDEX_WIDTH, 0)]
+            own = least + nearness * (float(index.at(safest)) - most)
+            return [*self._traded, OneSided(index, own, own + _INDEX_WIDTH, 0)]
 
         return self._objective(sides)
 

@@ -173,3 +173,38 @@ def test_bad_requests_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             ml.next_runs(goal, **options)
+
+
+def test_new_blocks_follow_those_that_are_pending_or_have_no_results():
+    data = first_round(F, 16).assign(block=np.repeat([1, 2, 5, 7], 4))
+    data.loc[data["block"] == 7, "y"] = np.nan
+    with pytest.warns(ml.MixlabWarning, match="'y'"):
+        goal = highest(F, data, blocks="block")
+    pending = ml.next_runs(goal, 2)
+    assert pending["block"].tolist() == [8, 8]
+    assert ml.next_runs(goal, 2, pending=pending)["block"].tolist() == [9, 9]
+
+
+@pytest.mark.parametrize("days", [[1, 2, 3], ["Mon", "Tue", "Wed"]])
+def test_the_next_sheet_keeps_blocks_that_had_another_heading(days, tmp_path):
+    data = first_round(F).assign(shift=np.repeat(days, 4))
+    more = ml.next_runs(highest(F, data, blocks="shift"), 2)
+    ml.write_run_sheet(more, tmp_path / "runs.csv", formulation=F, after=data)
+    blocks = pd.read_csv(tmp_path / "runs.csv", dtype=str)["block"]
+    assert blocks.tolist() == [*map(str, data["shift"]), "4", "4"]
+
+
+def test_candidates_may_be_fractions_and_a_wrong_one_gets_advice_that_fits():
+    goal = highest(F, first_round(F))
+    listed = np.array([[30.0, 45, 25], [60, 30, 10], [20, 50, 30]])
+    as_fractions = ml.next_runs(goal, 2, candidates=listed / 100)
+    pd.testing.assert_frame_equal(as_fractions, ml.next_runs(goal, 2, candidates=listed))
+    with pytest.raises(ValueError, match=r"row 4 breaks.*region\.contains") as raised:
+        ml.next_runs(goal, 2, candidates=[*listed, [90, 5, 5]])
+    assert "existing" not in str(raised.value)
+
+
+def test_a_limit_out_of_reach_is_not_called_a_recipe_to_confirm():
+    fit = ml.fit(F, first_round(F), "tack")
+    with pytest.warns(ml.MixlabWarning, match="no run is predicted to be within"):
+        ml.next_runs(ml.Goal(fit, "max", 100, 200), 2)

@@ -389,3 +389,48 @@ def test_a_tolerance_that_cannot_matter_or_cannot_help_is_marked():
     assert table.loc["a", "specification"].startswith("±3.1") and np.isnan(table.loc["c", "alone"])
     easy = ml.allowed_tolerances(goals, RECIPE, in_spec=0.4, tolerance=plant)
     assert easy.loc["c", "alone"] == np.inf
+
+
+def test_a_batch_without_a_prediction_fails_and_has_no_scatter():
+    region = ml.Region({"a": (10, 70), "b": (10, 70), "c": (0.5, 50)}, total=100)
+    f = ml.Formulation(region, ["a", "b", "c", "log(c)"])
+    data = measured(f, noise=0.1).eval("y = y - log(c)")
+    anything = ml.Goal(ml.fit(f, data, "y"), "within", lower=-1e12)
+    recipe = [50, 49.4, 0.6]
+    plant = ml.Tolerance({"c": 1})  # which leaves none of it in (1 - 0.6) / 2 of the batches
+    assert chance(anything, recipe, tolerance=plant) == pytest.approx(0.8, abs=0.002)
+    with pytest.raises(ValueError, match=r"logarithm of 'c', which is 0 in 20\.0 %"):
+        ml.capability(anything, recipe, tolerance=plant)
+    ratio = [ml.Goal("a / c", "within", lower=1), specs()[0]]
+    with pytest.raises(ValueError, match="divides by an amount"):
+        ml.capability(ratio, [50, 50, 0])
+
+
+def test_a_chance_that_does_not_bind_leaves_the_best_recipe_as_it_is():
+    table = {"P": [90, 0, 50, 30, 70], "Q": [10, 80, 20, 30, 0], "R": [0, 20, 30, 40, 30]}
+    table = pd.DataFrame(table | {"price": [2, 2.2, 1.9, 1.5, 2.6]}, index=list("abcde"))
+    region = ml.Region(dict.fromkeys("abcde", (0, 60)), total=100, properties=table)
+    f = ml.Formulation(region, "quadratic", model_in=list("PQR"))
+    data = ml.space_filling(f, 20)
+    misses = region.properties_at(data)[list("PQR")] - [50, 27, 23]
+    data["y"] = 50 - (misses**2).sum(axis=1) / 10 + np.random.default_rng(0).normal(0, 0.01, 20)
+    goals = [ml.Goal(ml.fit(f, data, "y"), "max", 40, 55), ml.Goal("price", "min")]
+    safe = ml.best_blend(goals, in_spec=0.9)
+    assert safe["price"] == pytest.approx(ml.best_blend(goals)["price"], abs=1e-4)
+
+
+def test_a_level_near_the_largest_still_finds_the_cheapest_on_the_grid():
+    goals = specs(PLAIN.replace(step=2, tolerance=ml.Tolerance({"a": 1})), noise=0.4)
+    blends = grid(2)
+    chances = chance(goals, blends)
+    level = chances.max() - 0.01
+    cheapest = ml.best_blend([*goals, COST], in_spec=level)
+    assert cheapest[COST.name] <= (blends @ [3, 1, 2])[chances >= level + 0.001].min()
+
+
+@pytest.mark.parametrize("goal", [("within", None, 5), ("within", 80, None), ("min", 1, 5)])
+def test_a_percentage_is_not_taken_for_the_limit_of_a_chance(goal):
+    data = measured(runs=40).assign(y=[True, False] * 20)
+    fit = ml.fit(PLAIN.replace(model="linear"), data, "y", family="binomial")
+    with pytest.raises(ValueError, match=r"90 % as 0\.9"):
+        ml.Goal(fit, *goal)

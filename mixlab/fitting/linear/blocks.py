@@ -20,6 +20,10 @@ _LOG_RATIOS = np.arange(-14.0, 22)  # of η, from no block effect to no error wi
 _ACCURACY = 1e-8  # of a minimum's place; doubles cannot locate a smooth minimum more closely
 _NO_GAIN = 1e-10  # a smaller fall in the deviance is rounding error
 _HAS_MEAN = 0.99  # Kenward and Roger's F has a mean only while A2 is below this share of its df
+_FEWEST_DF = 1.0  # Satterthwaite's formula can give nearly 0, at which t has no useful quantile
+_ENOUGH_DF = 30  # from here on, t hardly changes with its degrees of freedom
+_UPPER_END = 0.975  # of a 95 % interval
+_JUST_UNDER = 1 - 1e-6  # degrees of freedom are solved for to fewer digits than doubles have
 _CONSTANT = 1e-6  # a column with less than this share of its variation within blocks has none
 
 
@@ -168,7 +172,24 @@ class BlockedLeastSquares(LeastSquares):
         by_blocks = np.sum(rows @ self._p * rows, axis=1) + min(new_runs, 1)
         slopes = np.c_[np.sum(rows**2, axis=1) + run, by_blocks]
         slopes[slopes[:, 0] == 0, 0] = 1
-        return np.sqrt(variance), 2 * slopes[:, 0] ** 2 / np.sum(slopes @ self._w * slopes, axis=1)
+        df = 2 * slopes[:, 0] ** 2 / np.sum(slopes @ self._w * slopes, axis=1)
+        return np.sqrt(variance), np.maximum(df, _FEWEST_DF)
+
+    def prediction_spread(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
+        """A 95 % interval that holds one new run also holds any mean, so none need be wider.
+
+        With few blocks, Satterthwaite's degrees of freedom would often make it so.
+        """
+        from scipy.special import stdtridf, stdtrit
+
+        scale, df = self.inference(rows, new_runs)
+        doubtful = np.flatnonzero((df < _ENOUGH_DF) & (scale > 0))
+        if new_runs != 1 and len(doubtful):
+            run_scale, run_df = self.inference(rows[doubtful], 1)
+            largest_t = _JUST_UNDER * stdtrit(run_df, _UPPER_END) * run_scale / scale[doubtful]
+            is_wider = stdtrit(df[doubtful], _UPPER_END) > largest_t
+            df[doubtful[is_wider]] = stdtridf(_UPPER_END, largest_t[is_wider])
+        return scale, df
 
     @np.errstate(all="ignore")
     def test(self, directions: Array) -> Test:
@@ -190,7 +211,7 @@ class BlockedLeastSquares(LeastSquares):
         scale = df / (mean * (df - 2))
         if not (a2 < _HAS_MEAN * size and df > 2):
             # F has no mean to match. This is exact for a balanced design.
-            df = 2 * size / a2
+            df = max(2 * size / a2, _FEWEST_DF)
             scale = 1
         return Test.of(scale * ratio(wald / size, self.variance), size, df)
 

@@ -156,6 +156,10 @@ class LeastSquares:
         """Between each of `rows @ coefficients` and each of `others @ coefficients`."""
         return self.variance * self.whiten(rows) @ self.whiten(others).T
 
+    def prediction_spread(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
+        """`inference` for rows that are runs, and not contrasts."""
+        return self.inference(rows, new_runs)
+
     def inference(self, rows: Array, new_runs: int = 0) -> tuple[Array, Array]:
         """The standard error of each of `rows @ coefficients`, and its degrees of freedom.
 

@@ -68,7 +68,7 @@ class Regression(Predictor):
         return self.model.gradient(x, self.solution.coefficients)
 
     def spread(self, x: Array, new_runs: int = 0) -> Spread:
-        parts = [self.solution.inference(rows, new_runs) for rows in self._in_chunks(x)]
+        parts = [self.solution.prediction_spread(rows, new_runs) for rows in self._in_chunks(x)]
         scale, df = np.concatenate(parts, axis=1)
         return Spread(scale.reshape(x.shape[:-1]), df.reshape(x.shape[:-1]))
 

@@ -30,7 +30,7 @@ from mixlab.io.tables.cells import key, split_unit
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.batches import usual_value
 from mixlab.runs.blocks import block_columns, block_numbers
-from mixlab.runs.labels import counted_from_one, run_names
+from mixlab.runs.labels import counted_from_one, next_number, run_names
 from mixlab.runs.made import as_numbers, checked_weights
 from mixlab.runs.order import labels_from_reader, stated_order
 from mixlab.runs.weighing_error import batch_allowance, weighing_allowance
@@ -44,9 +44,12 @@ _SIZE_DIGITS = 2  # of a batch that was aimed at, such as 500 or 2.5
 
 
 class EarlierRuns:
-    """A table of runs that were made, with whatever `read_runs` noted beside it."""
+    """A table of runs that were made, with whatever `read_runs` noted beside it.
 
-    def __init__(self, f: Formulation, data: Any) -> None:
+    `blocks` is the heading of its blocks, if that is known.
+    """
+
+    def __init__(self, f: Formulation, data: Any, blocks: Any = None) -> None:
         if not isinstance(data, pd.DataFrame) or data.empty:
             raise InputError(
                 "The earlier runs must be a DataFrame with a row for each run.",
@@ -67,7 +70,7 @@ class EarlierRuns:
         self._sums = _as_typed(self._amounts.sum(axis=1))
         self._unit = self._noted.get("unit")
         self._coded_settings = f.read(self._table)[1]
-        self._block_column = self._find_blocks()
+        self._block_column = self._find_blocks(blocks)
 
     def _by_run(self, name: str) -> pd.Series:
         """What `read_runs` noted of each run; NaN where it noted nothing."""
@@ -77,10 +80,10 @@ class EarlierRuns:
             return pd.Series(np.nan, self._runs)
         return labels.map(noted).set_axis(self._runs)
 
-    def _find_blocks(self) -> Any:
-        for name in block_columns(self._others, ()):
+    def _find_blocks(self, known: Any) -> Any:
+        for name in [known] if known in self._others else block_columns(self._others, ()):
             # Minitab writes a column of ones where there are no blocks.
-            if key(name) == BLOCK or self._others[name].nunique() > 1:
+            if key(str(name)) == BLOCK or self._others[name].nunique() > 1:
                 block_numbers(self._others[name], self._runs)  # which refuses an empty cell
                 return name
         return None
@@ -113,7 +116,7 @@ class EarlierRuns:
         """The planned runs' labels: new ones count on, and existing ones take their rows'."""
         rows = self._rows_of_existing(planned)
         numbers = list(labels.runs)
-        for number, new in enumerate(np.flatnonzero(~planned.made), _next_number(list(self._runs))):
+        for number, new in enumerate(np.flatnonzero(~planned.made), next_number(list(self._runs))):
             numbers[new] = number
         for existing, row in rows.items():
             numbers[existing] = self._runs[row]
@@ -154,7 +157,7 @@ class EarlierRuns:
     ) -> list[Any] | None:
         """New runs go into new blocks, unless the design puts them with existing runs."""
         earlier = self._blocks()
-        first = _next_number(earlier)
+        first = next_number(earlier)
         if labels.blocks is None:
             return None if self._block_column is None else [first] * len(planned)
         names = {labels.blocks[existing]: earlier[row] for existing, row in rows.items()}
@@ -243,14 +246,6 @@ def _checked_labels(f: Formulation, table: pd.DataFrame) -> pd.Index:
             argument="after",
         )
     return labels
-
-
-def _next_number(labels: list[Any]) -> int:
-    """A whole number above every label that is one, and above the count of any that are not."""
-    numbers = [int(label) for label in labels if str(label).isdecimal()]
-    if len(numbers) < len(labels):
-        numbers.append(len(set(labels)))
-    return max(numbers) + 1
 
 
 def _spelling(unit: Any) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixlab.common.checks import seed_of
+from mixlab.common.columns import EARLIER_BLOCKS
 from mixlab.common.rounding import to_13_digits
 from mixlab.common.typing import Blends, Seed
 from mixlab.design.balance import Resolution, checked_resolution
@@ -125,7 +126,8 @@ def lay_out_run_sheet(
     planned, labels = runs_to_make(design, formulation, runs)
     f = planned.formulation
     steps = None if resolution is None else checked_resolution(resolution, f.region.names)
-    earlier = None if after is None else EarlierRuns(f, after)
+    earlier_blocks = design.attrs.get(EARLIER_BLOCKS) if isinstance(design, pd.DataFrame) else None
+    earlier = None if after is None else EarlierRuns(f, after, earlier_blocks)
     if earlier:
         labels = earlier.continued_by(planned, labels)
         usual_batch, usual_unit = earlier.usual_batch(unit)
