@@ -66,7 +66,8 @@ class _WithFacts(Exception):
     least: float | None = None  # the smallest value of `argument` that would do
     most: float | None = None  # the largest
     # Of too low a chance: "dosing", "noise", "runs" or "limits". Of an outlying run: "slip".
-    # Of letters that a plot cannot show: "font". Of a fit: "separation" or "overdispersion".
+    # Of letters that a plot cannot show: "font". Of a fit: "separation", "overdispersion" or, for
+    # a remark that is no fault, "shape".
     cause: str | None = None
     nearest: Any = None  # the recipe that comes nearest to one that does not exist
 

@@ -15,6 +15,7 @@ from mixlab.project.records import Path
 
 # In a file this could be a thousand and more. In the study's table a point is a decimal mark.
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d) 00:00:00$")  # a workbook's dates come with a time
 
 
 class PageCell(Cell):
@@ -44,7 +45,7 @@ class PageTable(Table):
         except ValueError as error:
             possible = sorted(set(readings(cell).values()))
             if not possible:
-                problem = f"{cell.text!r} is not a number."
+                problem = f"{cell.text!r} is not a number. Correct it, or empty the cell."
             elif message_of(error).facts.get("argument") == "decimal":
                 problem = f"type {cell.text} as {' or '.join(map(write_number, possible))}."
             else:
@@ -85,7 +86,7 @@ def _row(number: int, texts: tuple[str, ...]) -> Row:
 def text_for_page(numbers: NumberReader, cell: Cell) -> str:
     """A cell of a file, written so that it keeps its value without the file's other cells."""
     if len(set(readings(cell).values())) < 2:
-        return cell.text
+        return _MIDNIGHT.sub("", cell.text)
     number = numbers.read(cell)
     assert number is not None
     return write_number(number.value) + ("%" if number.percent else "")

@@ -96,15 +96,25 @@ def _doubts(recipe: Recipe, runs: pd.DataFrame, checks: list[Check]) -> Iterator
         yield Note(
             PLAIN, f"The results of {listing(sorted(lacking))} are missing.", stage="results"
         )
+    means = {check.response: check.mean for check in checks}
     for spec in recipe.wishes.specs:
         fitted = recipe.wishes.fits.get(spec.name) if spec.fit else None
-        if fitted is None or fitted.fit.family is not None:
+        if fitted is None:
+            continue
+        if fitted.fit.family is not None:
+            # Its limits are on the chance or the rate, which only the mean can speak for.
+            if spec.name in means and not spec.desirability(means[spec.name]):
+                text = f"On average, these runs are outside the limits of {spec.name}."
+                yield Note(CAUTION, f"{text} A few runs can be so by chance, so make more.")
             continue
         values = runs[spec.name].dropna().to_numpy(float)
         failed = int((spec.desirability(values) == 0).sum())
         if failed:
             text = f"{spec.name} is out of spec in {failed} of {counted(len(values), 'run')}."
             yield Note(CAUTION, text)
+    if recipe.is_risky and not missed:
+        text = "The batches came out as predicted, but too many are predicted to be out of spec."
+        yield Note(CAUTION, text)
 
 
 def _check(fitted: Fitted, runs: pd.DataFrame) -> Check | None:

@@ -23,7 +23,9 @@ from mixlab.project.entries import (
     Variable,
 )
 from mixlab.project.formulation import formulation_of
+from mixlab.project.levels import with_levels_renamed
 from mixlab.project.next_round import table_with_round
+from mixlab.project.pasted_properties import with_pasted_properties
 from mixlab.project.recipe import recipe_of, recipe_to_keep
 from mixlab.project.records import Path, value_at, with_value
 from mixlab.project.renaming import with_names_settled
@@ -67,7 +69,10 @@ def set_entry(state: State, path: Path, value: str | bool) -> State:
         return state
     if path[0] == "table":
         state = _with_own_table(state)
-    return with_names_settled(_with(state, path, value))
+    entries = with_value(state.entries, path, value)
+    if path[-1] == "levels":
+        entries = with_levels_renamed(state.entries, entries)
+    return with_names_settled(replace(state, entries=entries))
 
 
 def add_row(state: State, rows: Path) -> State:
@@ -134,6 +139,11 @@ def add_run(state: State) -> State:
 def paste(state: State, row: int, column: int, text: str) -> State:
     f = formulation_of(state.entries.formulation)
     return take_table(state, with_pasted(table_of(state), f, row, column, text))
+
+
+def paste_properties(state: State, row: int, column: int, text: str) -> State:
+    pasted = with_pasted_properties(state.entries.formulation, row, column, text)
+    return with_names_settled(_with(state, ("formulation",), pasted))
 
 
 def use_column(state: State, heading: str, is_response: bool) -> State:

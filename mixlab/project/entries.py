@@ -139,6 +139,7 @@ class ModelEntries:
     transform: str = one_of_these("", *TRANSFORMS)
     reduce: str = one_of_these("", "aicc", "bic", "p")
     unticked_terms: Ticked = frozenset()
+    checked_results: Ticked = frozenset()  # those that look like slips, but are right
 
 
 @dataclass(frozen=True)

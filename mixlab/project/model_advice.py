@@ -32,6 +32,7 @@ TRANSFORM_WORDS = {
     "logit 0 to 100": "logit, for 0 to 100",
     "logit 0 to 1": "logit, for 0 to 1",
 }
+_ON_SLIPS = "Under Results, correct it, leave that run out, or tick that it is right."
 _DOUBTS = {
     "separation": "The runs do not show how steeply the result changes, so predictions are rough.",
     "overdispersion": "The results scatter more than chance explains, so predictions are rough.",
@@ -43,10 +44,20 @@ def _findings(fitted: Fitted) -> list[Message]:
     return list(map(Message, fitted.fit.explain()))
 
 
-def slips_in(fitted: Fitted) -> tuple[Any, ...]:
-    """The labels of the runs that are too far from the others to be chance."""
+def odd_results(fitted: Fitted) -> dict[Any, str]:
+    """By label, the runs that are too far from the others to be chance.
+
+    Each has the key under which the user may tick it as checked, which a new value loses.
+    """
     slips = [each for each in _findings(fitted) if each.facts.get("cause") == "slip"]
-    return tuple(run for each in slips for run in each.facts["runs"])
+    observed = fitted.fit.diagnostics["observed"] if slips else {}
+    return {run: f"{run}: {observed[run]:.6g}" for each in slips for run in each.facts["runs"]}
+
+
+def slips_in(fitted: Fitted) -> tuple[Any, ...]:
+    """The labels of those that have not been checked."""
+    checked = fitted.entries.checked_results
+    return tuple(run for run, key in odd_results(fitted).items() if key not in checked)
 
 
 @derived
@@ -58,6 +69,8 @@ def status_of(fitted: Fitted) -> Note:
         named = run_names(pd.Index(slips, name=fitted.data.index.name))
         values = listing(f"{value:.6g}" for value in result.diagnostics["observed"][list(slips)])
         verb = "is" if len(slips) == 1 else "are"
+        if result.family == "binomial":  # the fit holds shares, which the user did not type
+            values = "its result" if len(slips) == 1 else "their results"
         text = f"Check {named} for a slip: {values} {verb} far from what the other runs predict."
         return Note(ALARM, text, stage="results")
     if result.diagnostics["observed"].nunique() == 1:
@@ -65,14 +78,15 @@ def status_of(fitted: Fitted) -> Note:
     if not result.predictor.df:
         return Note(ALARM, "The model has as many terms as there are runs, so nothing checks it.")
     if _explains_nothing(result):
-        return Note(ALARM, "The model explains no more than chance could.")
+        advice = "Try fewer terms, or plan more runs."
+        return Note(ALARM, f"The model explains no more than chance could. {advice}")
     for finding in _findings(fitted):
         if finding.facts.get("cause") in _DOUBTS:
             return Note(CAUTION, _DOUBTS[finding.facts["cause"]])
         if finding.facts.get("argument") == "family":
             return Note(CAUTION, without_code(finding))
     if result.family is not None:
-        return Note(GOOD, f"The model explains {100 * result.r2:.0f} % of the deviance.")
+        return Note(GOOD, f"The model explains {100 * result.r2:.0f} % of how the runs differ.")
     share = result.r2_pred
     if not isfinite(share):
         text = "How well it predicts cannot be told, since some run is checked by no other."
@@ -122,14 +136,14 @@ def advice_on(fitted: Fitted) -> list[Note]:
     slips = slips_in(fitted)
     if not slips:
         return list(_sentences(fitted, fitted.fit, fitted.full, fitted.data))
-    opening = "Correct it under Results, or leave that run out. Meanwhile, this is said without it."
+    opening = f"{_ON_SLIPS} Meanwhile, this is said without it."
     data = fitted.data.drop(index=list(slips))
     full = if_possible(fit, fitted.full.formulation, data, fitted.name, **fitted.options)
     result = full
     if full is not None and fitted.reduce:
         result = if_possible(full.reduce, fitted.reduce)
     if full is None or result is None:
-        return [Note(PLAIN, "Correct it under Results, or leave that run out.")]
+        return [Note(PLAIN, _ON_SLIPS)]
     return [Note(PLAIN, opening), *_sentences(fitted, result, full, data)]
 
 
@@ -150,7 +164,9 @@ def _sentences(fitted: Fitted, result: Fit, full: Fit, data: pd.DataFrame) -> It
     if dropped:
         yield Note(PLAIN, f"{len(dropped)} of {len(terms)} terms were dropped: {listing(dropped)}.")
     for sentence in result.explain():
-        yield Note(CAUTION, without_code(sentence))
+        is_neutral = Message(sentence).facts.get("cause") == "shape"
+        text = without_code(sentence).replace(" KCV ", " ")  # the menu of models explains it
+        yield Note(PLAIN if is_neutral else CAUTION, text)
     if result.family is None:
         yield from if_possible(_on_order, fitted, result, full, data) or ()
         yield from if_possible(_on_transform, fitted.entries.transform, full) or ()

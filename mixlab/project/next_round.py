@@ -19,7 +19,7 @@ from mixlab.project.listed_runs import record_of_runs, runs_in_record
 from mixlab.project.models import model_changes, require_results, with_models
 from mixlab.project.notes import without_code
 from mixlab.project.runs import Results, results_of, table_after
-from mixlab.project.weighing import weighing_of
+from mixlab.project.weighing import weighing_of, without_idle_digits
 from mixlab.project.wishes import has_goals, wishes_as_typed, wishes_of
 from mixlab.recipes.next_runs import next_runs
 from mixlab.runs.blocks import block_numbers, hard_to_change_in
@@ -123,7 +123,7 @@ def plan_round(state: State, progress: Report | bool = False) -> Found:
             new = space_filling(results.f, request.n, 0, results.frame[list(results.f.names)])
         else:
             new = _augmenting(state, request, runs_so_far(results), progress)
-    record = json.dumps(record_of_runs(results.f, new))
+    record = json.dumps(record_of_runs(results.f, without_idle_digits(results.f, new)))
     return Found(state.entries, record, True, tuple(map(without_code, warnings)))
 
 

@@ -27,7 +27,7 @@ _ADVICE = {
     "family": "Choose the kind of result beside the response's name.",
     "goals": "Type a limit for at least one goal.",
     "hold": 'Fix the setting under "Keep fixed".',
-    "model": "Choose a model with fewer terms, or untick some.",
+    "model": "Choose a model with fewer terms, untick some, or choose the flexible surface.",
     "process": "If it is a setting, add it to the formulation. If a day, use it as the blocks.",
     "path": "The stage Formulation offers a template of a sheet.",
     "repair": 'Let a misdosed blend be "used as it was weighed".',

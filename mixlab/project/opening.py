@@ -9,13 +9,16 @@ from mixlab.common.errors import counted, warn
 from mixlab.design.design import Design
 from mixlab.design.front import Front
 from mixlab.io.formulation.layout import LAYOUT
+from mixlab.io.formulation.lists import write_number
 from mixlab.io.formulation.properties import Workbook
 from mixlab.io.formulation.sheet import read_statement
+from mixlab.io.runs.earlier_runs import EarlierRuns
 from mixlab.io.saved_files import Saved, result_record
 from mixlab.io.tables.table import read_table
 from mixlab.problem.formulation import Formulation
 from mixlab.project import edits
-from mixlab.project.entries import OWN_TERMS, Entries, Found, RunTable, State
+from mixlab.project.derived import if_possible
+from mixlab.project.entries import OWN_TERMS, BatchEntries, Entries, Found, RunTable, State
 from mixlab.project.filling_in import (
     entries_of_blocks,
     entries_of_design,
@@ -25,6 +28,7 @@ from mixlab.project.filling_in import (
 from mixlab.project.formulation import formulation_of
 from mixlab.project.records import with_value
 from mixlab.project.responses import responses_of
+from mixlab.project.runs import every_run
 from mixlab.project.table import column_headed, run_numbers, table_in_file, with_ticks_of
 
 
@@ -77,7 +81,24 @@ def with_run_sheet(state: State, file: File) -> State:
     lost = len(_results_in(earlier, f, responses) - _results_in(table, f, responses))
     if lost:
         warn(f"{file.name} lacks {counted(lost, 'result')} of the earlier table. Undo restores it.")
-    return edits.take_table(state, table)
+    return _with_batch_of_table(edits.take_table(state, table))
+
+
+def _with_batch_of_table(state: State) -> State:
+    """Later runs are weighed as these were, unless the user has said how."""
+    results = if_possible(every_run, state)
+    if results is None or state.entries.batch != BatchEntries():
+        return state
+    earlier = if_possible(EarlierRuns, results.f, results.frame)
+    size, unit = earlier.usual_batch(None) if earlier else (None, None)
+    if size is None:
+        return state
+    usual = BatchEntries(unit=unit or "")
+    if isinstance(size, str):
+        batch = replace(usual, dose=size)
+    else:
+        batch = replace(usual, size=write_number(size))
+    return replace(state, entries=replace(state.entries, batch=batch))
 
 
 def _results_in(table: RunTable, f: Formulation, responses: list[str]) -> set[tuple[str, str]]:

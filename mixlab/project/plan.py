@@ -32,7 +32,7 @@ from mixlab.project.entries import (
 from mixlab.project.formulation import formulation_of
 from mixlab.project.listed_runs import listed_runs, record_of_runs
 from mixlab.project.responses import responses_of
-from mixlab.project.weighing import blaming_the_balance, weighing_of
+from mixlab.project.weighing import blaming_the_balance, weighing_of, without_idle_digits
 from mixlab.search.extra_runs import add_runs
 from mixlab.search.optimal import optimal_design
 from mixlab.search.robust import robust_designs
@@ -133,7 +133,7 @@ def search(entries: Entries, progress: Report | bool = False) -> Found:
     is_whole = True
     with collected_warnings() as warnings, blaming(by_argument=_BOX_OF):
         if aim == "spread":
-            record = record_of_runs(f, space_filling(f, n, seed))
+            record = record_of_runs(f, without_idle_digits(f, space_filling(f, n, seed)))
         elif aim in ROBUST_AIMS:
             front = robust_designs(f, n, rng=seed, progress=progress, **options)
             is_whole = not front.settings.get("interrupted")

@@ -30,6 +30,7 @@ _SWAMPED = (
     "Under these dosing errors no design found can be relied on to estimate the model. Add runs, "
     'dose more precisely, or let a misdosed blend be "used as it was weighed".'
 )
+_STAR = " ★ best balance"
 _FRAGILE = "Every design found has a run that it cannot spare. Search again with more runs."
 
 
@@ -50,7 +51,8 @@ def on_front(shares: Front) -> Note:
         return Note(ALARM, _FRAGILE if zero == [_SHARES["lost_d"]] else _SWAMPED)
     meanings = [_MEANINGS[name] for name in scores if name in _MEANINGS]
     if len(shares) == 1:
-        return Note(PLAIN, " ".join(["One design is best on every count.", *meanings]))
+        line = front_lines(shares)[0].removesuffix(_STAR)
+        return Note(PLAIN, " ".join([f"One design is best on every count: {line}.", *meanings]))
     spreads = 1 - scores.min() / scores.max()
     told = (
         f"{spread:.1%} {name.replace('% ', '') if '%' in name else f'in {name}'}"
@@ -65,7 +67,7 @@ def front_lines(shares: Front) -> list[str]:
     lines = []
     for number, scores in shares.to_frame().iterrows():
         told = ", ".join(f"{v:.2f} {k}" if "%" in k else f"{k} {v:.5g}" for k, v in scores.items())
-        star = " ★ best balance" if number == shares.best_position else ""
+        star = _STAR if number == shares.best_position else ""
         lines.append(f"{told}{star}")
     return lines
 

@@ -77,14 +77,14 @@ class Profile:
     ) -> None:
         self.f: Formulation = predictors[0].formulation
         self.predictors = list(predictors)
-        self._goals = list(goals)
+        self.goals = list(goals)
         texts = dict.fromkeys(goal.name for goal in goals if goal.predictor is None)
         self._costs = {
             text: read_expression(self.f, text) for text in texts if text not in self.f.names
         }
         self._chance = None
         if with_chance and not all(map(has_no_limits, goals)):
-            self._chance = reported_chance(self._goals, tolerance, noise=True, rng=0)
+            self._chance = reported_chance(self.goals, tolerance, noise=True, rng=0)
         region = self.f.region
         self._q = len(region.names)
         self._lower, self._upper = region.implied_bounds.to_numpy().T / region.total
@@ -119,13 +119,13 @@ class Profile:
             return None
         *each, together = self._chance.by_goal(np.array([position.run]))[0]
         own: dict[str, float] = {}
-        for goal, chance in zip(self._goals, each, strict=True):
+        for goal, chance in zip(self.goals, each, strict=True):
             if not has_no_limits(goal):
                 own[goal.name] = min(chance, own.get(goal.name, 1.0))
         return own, float(together)
 
     def limits_on(self, response: str) -> list[float]:
-        goals = (goal for goal in self._goals if goal.predictor and goal.name == response)
+        goals = (goal for goal in self.goals if goal.predictor and goal.name == response)
         return [limit for goal in goals for limit, _ in limits_of(goal)]
 
     def traces(self, position: Position) -> list[list[Trace]]:
@@ -212,6 +212,8 @@ class Profile:
                 kept = tuple(each for each in position.held if each not in held[:first])
                 freed = listing(self.f.names[each] for each in held[:first])
                 gave_way = f"To make room, {freed} could not be held." if freed else ""
+                if freed and self.f.region.rules:
+                    gave_way += " The rules on which ingredients go together also apply."
                 return Position(tuple(run), kept, f"{remark} {gave_way}".strip())
         nearest = self.f.domain.project(self._making_room(x, j, share, ()))
         return Position(tuple(nearest), (), f"The rules allow no blend with {amount:g} of {name}.")

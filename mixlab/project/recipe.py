@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -18,7 +19,7 @@ from mixlab.project.models import Fitted, fits_of
 from mixlab.project.profile import Position, Profile
 from mixlab.project.responses import responses_of
 from mixlab.project.runs import results_of
-from mixlab.project.weighing import Weighing, blaming_the_balance, weighing_of
+from mixlab.project.weighing import Weighing, blaming_the_balance, weighing_of, without_idle_digits
 from mixlab.project.wishes import Wishes, plant_tolerance, wishes_as_typed, wishes_of
 from mixlab.recipes.allowed_tolerances import allowed_tolerances
 from mixlab.recipes.best_blend import as_best_blend, best_blend
@@ -45,10 +46,14 @@ class Recipe:
     chances: pd.Series | None
     shortfall: str  # why that chance cannot be reached, if it cannot
 
-    @property
+    @cached_property
     def run(self) -> pd.Series:
-        """The amounts and the settings."""
-        return self.best[list(self.wishes.f.names)]
+        """The amounts and the settings, to as many digits as can be made."""
+        return without_idle_digits(self.wishes.f, self.as_found).iloc[0]
+
+    @property
+    def as_found(self) -> pd.DataFrame:
+        return self.best[list(self.wishes.f.names)].to_frame().T.infer_objects()
 
     @property
     def chance(self) -> float | None:
@@ -92,7 +97,7 @@ def _request(state: State) -> tuple[Any, ...]:
 
 def recipe_to_keep(recipe: Recipe, entries: Entries) -> Found:
     """Its shortfall, if it has one, is kept as its warning."""
-    record = record_of_runs(recipe.wishes.f, recipe.run.to_frame().T)
+    record = record_of_runs(recipe.wishes.f, recipe.as_found)
     shortfall = (recipe.shortfall,) if recipe.shortfall else ()
     return Found(entries, json.dumps(record), warnings=shortfall)
 

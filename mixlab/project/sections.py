@@ -1,12 +1,15 @@
 """What both the page and the report show of a study. None of it has a control."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from mixlab.common.columns import BLOCK
 from mixlab.common.errors import collected_warnings, counted, listing
+from mixlab.fitting.fit import Fit
 from mixlab.problem.formulation import Formulation
 from mixlab.project import pictures
 from mixlab.project.boxes import blaming, fault
@@ -27,10 +30,11 @@ from mixlab.project.recipe import (
     runners_up_of,
     to_weigh,
 )
-from mixlab.project.weighing import Weighing
+from mixlab.project.weighing import Weighing, without_idle_digits
 from mixlab.project.wishes import read_held
-from mixlab.recipes.goals import has_no_limits
+from mixlab.recipes.goals import Goal, acceptable, has_no_limits
 from mixlab.recipes.in_spec import in_spec
+from mixlab.runs.blocks import block_numbers
 from mixlab.runs.made import coded_runs
 
 PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
@@ -204,6 +208,22 @@ def recipe_chance(recipe: Recipe) -> Markup:
     return together(
         tag(f"p.chance.{level}", tag("strong", as_percent(recipe.chance)), " of batches in spec"),
         hint(f"This counts {dosing}noise and what the runs leave unknown.{exact}"),
+        on_averages(recipe.wishes.specs),
+    )
+
+
+def on_averages(goals: Sequence[Goal]) -> Markup:
+    """The limits of a chance or a rate are not on the single batch."""
+    names = [
+        goal.name
+        for goal in goals
+        if isinstance(goal.fit, Fit) and goal.fit.family and not has_no_limits(goal)
+    ]
+    if not names:
+        return NOTHING
+    return hint(
+        f"For {listing(dict.fromkeys(names))}, in spec means that the average of many batches is "
+        "within the limits. One batch can still miss them by chance."
     )
 
 
@@ -218,7 +238,7 @@ def prediction_table(profile: Profile, position: Position, chances: dict[str, fl
     """Each prediction with its intervals, and its chance of meeting its limits if it has any."""
     rows = []
     for prediction in profile.predictions(position):
-        row = [prediction.name, *prediction_cells(prediction)]
+        row = [plain_name(prediction.name), *prediction_cells(prediction)]
         if chances:
             chance = chances.get(prediction.name)
             row.append("" if chance is None else as_percent(chance))
@@ -244,18 +264,38 @@ def recipe_figure(recipe: Recipe) -> Markup:
     if recipe.wishes.specs:
         level = as_percent(recipe.wanted or USUAL_CHANCE)
         caption = (
-            f"The design space: within the black line, at least {level} of batches are in spec. "
-            "The star is the recipe."
+            "The design space: the colours show the share of batches in spec, and the star is the "
+            f"recipe. Where {level} is reached, a thick line encloses those blends."
         )
     return figure(pictures.recipe_picture(recipe), "The recipe on a map of the region", caption)
 
 
 def goal_list(recipe: Recipe) -> Markup:
     wishes = recipe.wishes
-    lines = [goal.summary() for goal in wishes.goals]
+    lines = [_as_typed(goal, wishes.specs) for goal in wishes.goals]
     lines += wishes.options.get("constraints", [])
     lines += [f"{name} kept at {value}" for name, value in wishes.options.get("hold", {}).items()]
     return tag("ul", (tag("li", line) for line in lines))
+
+
+def _as_typed(goal: Goal, specs: Sequence[Goal]) -> str:
+    """A limit that was set from the runs only scales the goal, and is nobody's wish."""
+    if goal.aim == "within" or has_no_limits(goal):
+        return plain_name(goal.summary())
+    aims = {"max": "as high as possible", "min": "as low as possible"}
+    words = [f"{goal.name} {aims.get(str(goal.aim)) or f'on a target of {goal.aim:g}'}"]
+    words += [
+        acceptable(spec).removeprefix(f"{spec.name} ")
+        for spec in specs
+        if spec.name == goal.name and not has_no_limits(spec)
+    ]
+    scale = f"weight {goal.weight:g}, rated on a scale from {goal.lower:.4g} to {goal.upper:.4g}"
+    return plain_name(f"{', and '.join(words)} ({scale})")
+
+
+def plain_name(text: str) -> str:
+    """An expression without the backticks around its names."""
+    return text.replace("`", "")
 
 
 @derived
@@ -265,14 +305,16 @@ def runners_up_table(recipe: Recipe) -> Markup:
         return hint("No clearly different recipe was found that meets the goals.")
     wishes = recipe.wishes
     f = wishes.f
-    runs = pd.concat([recipe.run.to_frame().T.infer_objects(), others], ignore_index=True)
+    runs = pd.concat([recipe.as_found, others], ignore_index=True)
+    runs = without_idle_digits(f, runs)
     profile = Profile(
         [each.fit.predictor for each in wishes.fits.values()], wishes.goals, with_chance=False
     )
     rows: list[list[Any]] = [[name, *runs[name]] for name in f.names]
     predictions = [profile.predictions(profile.at(run)) for _, run in runs.iterrows()]
     for same in zip(*predictions, strict=True):
-        rows.append([same[0].name, *(as_figure(same[0], each.value) for each in same)])
+        figures = (as_figure(same[0], each.value) for each in same)
+        rows.append([plain_name(same[0].name), *figures])
     if wishes.specs:
         chances = in_spec(wishes.specs, runs, tolerance=recipe.tolerance).iloc[:, -1]
         rows.append(["in spec", *map(as_percent, chances)])
@@ -312,7 +354,7 @@ def scatter_table(recipe: Recipe) -> Markup:
         "Each cause's share of the scatter between batches. Mend the largest first: a feeder, the "
         "noise of the measurement, or the model, which more runs improve."
     )
-    return together(how, table(["", *found.index], rows))
+    return together(how, table(["", *map(plain_name, found.index)], rows))
 
 
 def tolerance_table(recipe: Recipe) -> Markup:
@@ -337,6 +379,9 @@ def tolerance_table(recipe: Recipe) -> Markup:
 
 def round_table(f: Formulation, new: pd.DataFrame, fits: dict[str, Fitted]) -> Markup:
     shown = new.set_axis(pd.RangeIndex(1, len(new) + 1, name="new run"))
+    if BLOCK in shown and BLOCK not in f.names:
+        shown[BLOCK] = block_numbers(shown[BLOCK])
+        shown = shown.rename(columns={BLOCK: "new block"})
     x = coded_runs(f, new[list(f.names)])[0]
     for name, fitted in fits.items():
         predictions = (prediction_of(fitted.fit.predictor, run) for run in x)

@@ -108,7 +108,8 @@ def _recipe(state: State) -> Verdict:
         return GOOD, "confirmed"
     if not all(check.holds for check in confirmation.checks):
         return ALARM, "not confirmed"
-    if any(status_of(fitted).level == ALARM for fitted in recipe.wishes.fits.values()):
+    is_doubted = any(each.level == CAUTION for each in confirmation.notes)
+    if is_doubted or any(status_of(each).level == ALARM for each in recipe.wishes.fits.values()):
         return CAUTION, "in doubt"
     if recipe.chance is None:
         return GOOD, "found"

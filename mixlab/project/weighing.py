@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import floor, log10
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from mixlab.common.errors import InputError
 from mixlab.design.run_sheet import amount_headings
@@ -10,10 +14,12 @@ from mixlab.problem.formulation import Formulation
 from mixlab.project.boxes import blaming, fault, read_positive
 from mixlab.project.entries import BatchEntries
 from mixlab.project.records import Path
+from mixlab.runs.made import coded_runs
 
 _SIZE = ("batch", "size")
 _RESOLUTION = ("batch", "resolution")
 _UNIT = ("batch", "unit")
+_SETTING_DIGITS = 3  # of a range, beyond its first
 
 
 class Weighing(NamedTuple):
@@ -48,6 +54,21 @@ def weighing_of(f: Formulation, entries: BatchEntries) -> Weighing:
         raise fault(message, _UNIT) from None
     with blaming(_RESOLUTION):
         return Weighing(batch, unit, _resolution(f, entries))
+
+
+def without_idle_digits(f: Formulation, runs: pd.DataFrame) -> pd.DataFrame:
+    """Runs that have no steps, rounded as a design's are. They stay feasible."""
+    rounded = runs.copy()
+    if f.domain.grid is None:
+        x = coded_runs(f, runs[list(f.names)])[0]
+        components = list(f.region.names)
+        rounded[components] = f.to_table(f.domain.encoded().snap(x))[components].to_numpy()
+    for variable in f.domain.process:
+        if not variable.levels and not variable.step:
+            decimals = _SETTING_DIGITS - floor(log10(variable.high - variable.low))
+            settings = np.round(runs[variable.name].to_numpy(float), decimals)
+            rounded[variable.name] = settings.clip(variable.low, variable.high)
+    return rounded
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What the user wants of a recipe: the goals, further limits, and the plant's tolerances."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mixlab.io.formulation.expressions import spell_out
@@ -19,6 +19,7 @@ from mixlab.project.derived import Unfinished, derived
 from mixlab.project.entries import GoalEntries, State, TextByName, WishEntries
 from mixlab.project.filling_in import write_tolerance
 from mixlab.project.models import Fitted, column_called, outcomes_of
+from mixlab.project.notes import note_of
 from mixlab.project.records import Path
 from mixlab.project.responses import responses_of
 from mixlab.project.runs import Results
@@ -64,8 +65,13 @@ def wishes_of(state: State) -> Wishes:
     for name, response in responses_of(state.entries).items():
         box = ("responses", response.position, "goal")
         fitted = outcomes[name].value
-        if response.goal.aim and fitted is None:
-            raise fault(f"{name!r} has no model. The stage Model says why.", (*box, "aim"))
+        error = outcomes[name].error
+        if response.goal.aim and isinstance(error, Unfinished):
+            raise error
+        if response.goal.aim and error is not None:
+            why = note_of(error)
+            boxes = why.boxes or [("responses", response.position, "model", "model")]
+            raise fault(f"{name!r} has a goal, but no model. {why.text}", *boxes)
         if response.goal.aim and fitted is not None:
             rows.append(Wish(fitted, response.goal, box))
     return _wishes(tuple(rows), state.entries.wishes)
@@ -76,7 +82,7 @@ def wishes_as_typed(state: State, results: Results) -> tuple[Any, ...]:
     typed: list[Any] = [state.entries.wishes]
     for column, response in enumerate(responses_of(state.entries).values()):
         if response.goal.aim:
-            model = response.model
+            model = replace(response.model, checked_results=frozenset())
             headings = [column_called(results.data, text) for text in (model.trials, model.weights)]
             sizes = [repr(results.data[heading].tolist()) for heading in headings if heading]
             typed.append((column, model, response.goal, sizes))

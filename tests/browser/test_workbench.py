@@ -296,3 +296,18 @@ def test_a_search_shows_its_progress_and_can_be_stopped(bench, study):
     expect(bench.root.get_by_role("progressbar")).to_be_visible()
     bench.press("Stop")
     assert "Stopped" in bench.text
+
+
+def test_a_wide_table_opens_with_its_results_in_sight(bench, study):
+    notes = {f"a long note {number}": "nothing to remark on here" for number in range(8)}
+    runs = measured(balm())
+    study(balm(), "plan", pd.concat([runs.iloc[:, :3].assign(**notes), runs.iloc[:, 3:]], axis=1))
+    bench.go_to("Results")
+    expect(bench.control("firmness of run 1")).to_be_in_viewport(ratio=0.9)
+
+
+def test_a_table_of_raw_materials_is_pasted(bench, study):
+    study(balm(), "formulation")
+    bench.press("Add a property or a price")
+    bench.paste("Name of property 1", [["", "price"], ["wax", 9], ["oil", 4], ["butter", "6,5"]])
+    assert [bench.value(f"price of {name}") for name in ("oil", "butter")] == ["4", "6,5"]

@@ -21,6 +21,7 @@ from mixlab.project.plan_advice import on_design
 from mixlab.project.recipe import recipe_of
 from mixlab.project.runs import results_of
 from mixlab.project.sections import recipe_notes
+from mixlab.project.weighing import without_idle_digits
 
 PRICES = {"oil": {"price": 5}, "wax": {"price": 2}, "clay": {"price": 1}}
 
@@ -277,7 +278,8 @@ def test_the_script_repeats_the_study(new_study, paint, build, aim, tmp_path, no
         pd.testing.assert_frame_equal(made["fits"][name].diagnostics, fit.diagnostics)
     pd.testing.assert_series_equal(made["recipe"], project.recipe)
     new = round_of(study.state)
-    assert made["more"][names].to_numpy().tolist() == new[names].to_numpy().tolist()
+    more = without_idle_digits(study.project.formulation, made["more"])
+    assert more[names].to_numpy().tolist() == new[names].to_numpy().tolist()
     assert project.formulation.region.contains(new).all()
     alarms = re.findall(r'note alarm"[^>]*>([^<]*)', study.report())
     assert all("for a slip" in alarm for alarm in alarms)  # which noise gives one time in twenty
@@ -327,3 +329,42 @@ def test_the_report_stands_alone_and_keeps_text_as_text(new_study, paint, lattic
     assert report.count("<img") >= 6
     with pytest.raises(ValueError, match=r"\.html"):
         study.project.report(tmp_path / "report.pdf")
+
+
+def test_counts_that_average_out_of_spec_confirm_nothing(new_study, paint, lattice, no_pictures):
+    specks = [1, 3, 9, 12, 2, 5, 4, 5, 1, 10, 6, 8]
+    study = new_study(paint).respond("specks").upload(lattice({"specks": specks}))
+    study.set("responses.0.model.kind", "count").set("responses.0.goal", aim="within", upper="3")
+    study.set("safety.percent", "60").do(edits.add_row, ("wishes", "costs"))
+    study.set("wishes.costs.0.expression", "oil + wax").do(edits.add_confirmation)
+    assert study.copy().paste("specks", [2, 3, 2], 12).standings["recipe"].words == "confirmed"
+    study.paste("specks", [2, 4, 4], 12)
+    assert study.standings["recipe"][1:] == ("caution", "in doubt")
+    assert "outside the limits of specks" in study.report()
+    assert "in spec means that the average of many batches" in study.report()
+
+
+def test_a_recipe_that_mostly_fails_is_not_confirmed_by_lucky_batches(measured):
+    measured.set("responses.0.goal", aim="within", lower="30", upper="30.2")
+    measured.do(edits.add_confirmation).paste("gloss", [30.1] * 3, row=12)
+    assert measured.standings["recipe"].level == "caution"
+
+
+def test_the_report_states_the_goals_as_they_were_typed(measured, no_pictures):
+    measured.set("responses.0.goal", aim="max", lower="20").do(edits.add_row, ("wishes", "costs"))
+    report = measured.set("wishes.costs.0.expression", "3 oil + wax").report()
+    assert "gloss as high as possible, and at least 20 (" in report
+    assert "3 oil + wax as low as possible (" in report
+    assert "ideally" not in report
+
+
+def test_a_recipe_without_steps_has_no_more_digits_than_a_design(new_study, paint, lattice):
+    f = paint.replace(process={"kiln": (1200, 1280)}, process_model="additive")
+    kiln = np.resize([1200, 1240, 1280], 12)
+    columns = {"kiln": kiln, "gloss": lattice.gloss - (kiln - 1233.333) ** 2 / 900}
+    study = new_study(f).respond("gloss").upload(lattice(columns))
+    study.set("responses.0.goal", aim="max", upper="60").set("wishes.constraints", "oil <= 2.1 wax")
+    study.do(edits.add_confirmation)
+    cells = study.table.runs[-1].cells
+    assert max(len(cell.partition(".")[2]) for cell in cells) == 2
+    assert f.region.contains(results_of(study.state).frame.tail(1)).all()

@@ -130,3 +130,16 @@ def test_a_component_cannot_take_the_column_of_the_blocks(full):
     assert study.project.data is None
     with pytest.raises(ValueError, match="Choose another name for 'wax'"):
         wishes_of(study.state)
+
+
+def test_the_runs_follow_a_renamed_level_but_not_a_new_order(new_study, paint, lattice):
+    f = paint.replace(process={"mill": ["north", "south"]}, process_model="additive")
+    columns = {"mill": ["north", "South", "south"] * 4, "gloss": lattice.gloss}
+    study = new_study(f).respond("gloss").upload(lattice(columns)).set("wishes.held.mill", "south")
+    before = study.project.fits["gloss"].coefficients["estimate"].tolist()
+    study.set("formulation.variables.0.levels", "north; Évora")
+    assert study.column("mill") == ["north", "Évora", "Évora"] * 4 and study.warnings
+    assert study.state.entries.wishes.held == {"mill": "Évora"}
+    assert study.project.fits["gloss"].coefficients["estimate"].tolist() == before
+    study.set("formulation.variables.0.levels", "Évora; north")
+    assert study.column("mill")[:2] == ["north", "Évora"]

@@ -224,3 +224,17 @@ def test_a_repeated_heading_is_numbered_so_that_both_columns_can_be_used(new_stu
     sheet = lattice({"gloss": lattice.gloss, "again": 2 * lattice.gloss}).replace("again", "gloss")
     data = new_study(paint).upload(sheet).respond("gloss", "gloss 2").project.data
     assert data["gloss 2"].tolist() == (2 * data["gloss"]).tolist()
+
+
+def test_later_runs_are_weighed_as_the_uploaded_ones_were(new_study, paint, lattice):
+    kilograms = pd.DataFrame(lattice.blends / 5, columns=["oil (kg)", "wax (kg)", "clay (kg)"])
+    book = io.BytesIO()
+    kilograms.assign(gloss=lattice.gloss, made=pd.Timestamp("2026-03-01")).to_excel(
+        book, index=False
+    )
+    study = new_study(paint).respond("gloss").upload(book.getvalue(), "runs.xlsx")
+    study.set("responses.0.goal.aim", "max").do(edits.add_confirmation)
+    amounts = np.array([study.column(heading) for heading in kilograms], float).T
+    np.testing.assert_allclose(amounts[:12], kilograms)
+    np.testing.assert_allclose(amounts[12:].sum(axis=1), 20)
+    assert study.column("made")[0] == "2026-03-01"

@@ -235,14 +235,15 @@ class User:
         self.click(self._in_bar(stage))
 
     def paste(self, label, text):
-        """Paste into a cell of the table of runs, as from a spreadsheet."""
+        """Paste into a cell of a table, as from a spreadsheet."""
         cell = self._control(label, "text")
         text = text.removesuffix("\n").removesuffix("\r")
         if "\t" not in text and "\n" not in text:
             self.type(cell, text)
             return
         row, column = json.loads(cell.get("data-cell"))
-        self.send({"action": "paste", "row": row, "column": column, "text": text, "was": None})
+        action = cell.get("data-paste")
+        self.send({"action": action, "row": row, "column": column, "text": text, "was": None})
 
     def upload(self, label, name, content, *, too_large=False):
         message = json.loads(self._control(label, "file").get("data-sends"))

@@ -198,3 +198,37 @@ def test_a_models_own_terms_are_typed(bench):
     assert user.marked == ["Terms, one on each line"]
     user.type("Terms, one on each line", "oil\nwax\noil*wax")
     assert user.widget.formulation == PLAIN.replace(model=["oil", "wax", "oil*wax"])
+
+
+@pytest.mark.parametrize(
+    ("label", "pasted"),
+    [
+        ("Name of property 1", "fat\t90\t0\t68,5\nprice\t3\t1\t5\n"),
+        ("Name of property 1", "\twax\tOil\tfly ash\nfat (%)\t68,5\t90\t0\nprice\t5\t3\t1"),
+        ("property 1 of wax", "Material\tfat\tprice\nfly ash\t0\t1\noil\t90\t3\nwax\t68,5\t5"),
+    ],
+)
+def test_a_table_of_properties_is_pasted_either_way_round(bench, label, pasted):
+    user = bench(PLAIN)
+    user.click("Add a property or a price")
+    user.paste(label, pasted)
+    table = user.widget.formulation.region.properties
+    assert table.to_dict("list") == {"fat": [90, 0, 68.5], "price": [3, 1, 5]}
+
+
+@pytest.mark.parametrize(
+    ("pasted", "words"),
+    [("1\t2\t3\t4", "You pasted 4 columns"), ("\toil\ttar\nfat\t1\t2", "'tar'")],
+)
+def test_a_pasted_table_that_does_not_fit_changes_nothing(bench, pasted, words):
+    user = bench(PLAIN)
+    user.click("Add a property or a price")
+    before = user.widget.project
+    user.paste("property 1 of oil", pasted)
+    assert user.says(words, "alarm") and user.widget.project == before
+
+
+def test_a_table_of_runs_in_place_of_a_formulation_is_sent_to_results(bench):
+    user = bench(PLAIN)
+    user.upload("Upload a formulation sheet", "runs.csv", "run,oil,wax\n1,50,50\n")
+    assert user.says("upload it under Results", "alarm")

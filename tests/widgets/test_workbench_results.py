@@ -242,3 +242,13 @@ def test_noise_with_runs_missing_is_called_a_guess(bench):
     assert user.says("is a guess", "alarm")
     user.go("Report")
     assert "is a guess" in user.download("Download the report").decode()
+
+
+def test_a_result_that_was_checked_raises_no_alarm_until_it_changes(measured):
+    measured.type("gloss of run 5", "60")
+    assert measured.standing("Model")[0] == "alarm"
+    measured.tick("gloss of run 5 is right")
+    assert not measured.marked and not measured.says("for a slip")
+    assert len(measured.widget.project.data) == 24
+    measured.type("gloss of run 5", "50")
+    assert measured.marked == ["gloss of run 5"]

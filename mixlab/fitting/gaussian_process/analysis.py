@@ -144,10 +144,12 @@ class GaussianProcessAnalysis(Analysis):
             )
         departure = self.predictor.departure()
         if departure < _SLIGHT_DEPARTURE:
-            return f"The surface is nearly a {model}: the runs ask for little more."
-        return (
+            nearly = f"The surface is nearly a {model}: the runs ask for little more."
+            return Message(nearly, cause="shape")
+        return Message(
             f"The surface departs from a {model}, which cannot follow {departure:.0%} of its "
-            "variation over the region."
+            "variation over the region.",
+            cause="shape",
         )
 
     def _field_parts(self) -> list[Any]:

@@ -83,7 +83,9 @@ def read_table(
     found, position = _find_headings(rows, layout)
     if not found:
         start = listing((repr(cell.text[:30]) for cell in rows[0].values()), most=6)
-        message = joined([f"{name} has no row of headings; it begins with {start}.", layout.advice])
+        message = joined(
+            [f"{name} has no row of headings that fit; it begins with {start}.", layout.advice]
+        )
         raise InputError(message, file=name, missing=tuple(layout.words))
     headings = rows[position]
     keys = {column: key(cell.text) for column, cell in headings.items()}

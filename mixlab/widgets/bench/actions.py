@@ -79,8 +79,11 @@ def _add_run(sitting: Sitting, _message: Message) -> None:
     sitting.first_run = first_on_page(len(sitting.state.entries.table.runs) - 1)
 
 
-def _paste(sitting: Sitting, message: Message) -> None:
-    sitting.edit(edits.paste(sitting.state, message["row"], message["column"], message["text"]))
+def _paste(change: Callable[[State, int, int, str], State]) -> Action:
+    def action(sitting: Sitting, message: Message) -> None:
+        sitting.edit(change(sitting.state, message["row"], message["column"], message["text"]))
+
+    return action
 
 
 def _use_column(sitting: Sitting, message: Message) -> None:
@@ -146,6 +149,7 @@ ACTIONS: dict[str, Action] = {
     "set": _set,
     "add row": _add_row,
     "remove row": _remove_row,
+    "paste properties": _paste(edits.paste_properties),
     "clear": _edit(edits.clear_formulation),
     "undo": lambda sitting, _: sitting.undo(),
     "redo": lambda sitting, _: sitting.redo(),
@@ -160,7 +164,7 @@ ACTIONS: dict[str, Action] = {
     # The table of runs
     "start table": _edit(edits.start_table),
     "add run": _add_run,
-    "paste": _paste,
+    "paste": _paste(edits.paste),
     "use column": _use_column,
     "add confirmation": _edit(
         edits.add_confirmation, "The batches are now the last rows under Results."

@@ -71,7 +71,7 @@ class Desk:
         """Rows are named by their positions, which another page's edit may have shifted."""
         if message["action"] == "set" and "was" in message:
             return not message.get("repeated") and not finds_its_box(self.sitting.state, message)
-        return message["action"] in ("remove row", "paste")
+        return message["action"] in ("remove row", "paste", "paste properties")
 
     def _queue(self, message: Message) -> None:
         """A second click on a button that is still waiting adds nothing."""

@@ -11,10 +11,12 @@ from mixlab.project.formulation import formulation_of
 from mixlab.project.markup import hint, table, tag, together
 from mixlab.project.matching import matched_blend
 from mixlab.project.notes import cautions, note_of
+from mixlab.project.pasted_properties import components_in_table
 from mixlab.widgets.bench.view import (
     SHEETS,
     View,
     add_button,
+    cell_marks,
     columns,
     distinct_names,
     download_button,
@@ -55,7 +57,7 @@ _ON_PROCESS = (
 )
 _ON_PROPERTIES = (
     "What each raw material brings, such as its price per kg or its share of an oxide. Constraints "
-    "and goals may then name these properties."
+    "and goals may then name these properties. You can paste a table from a spreadsheet."
 )
 _ON_MATCHING = (
     'This needs no runs. Type a value such as 18, a range such as "16 to 20", or "at most 5". If a '
@@ -190,7 +192,7 @@ def _match(view: View, f: Formulation) -> Markup | None:
 
 def _property_table(view: View) -> Markup:
     entries = view.entries.formulation
-    components = [row.known_as for row in entries.components if name_in(row) and row.known_as]
+    components = components_in_table(entries)
     taken = [*_component_names(view), *map(name_in, entries.variables)]
     names = distinct_names(map(name_in, entries.properties), "property", taken)
     rows = []
@@ -202,14 +204,16 @@ def _property_table(view: View) -> Markup:
             each.name,
             f"Name of property {position + 1}",
             placeholder="such as price",
+            **cell_marks("paste properties", position, 0),
         )
         values = (
             view.bare_box(
                 (*path, "values", component),
                 each.values.get(component, ""),
                 f"{name} of {component}",
+                **cell_marks("paste properties", position, column),
             )
-            for component in components
+            for column, component in enumerate(components, 1)
         )
         cells = [tag("td.stays", label, style="--letters: 12"), *(tag("td", box) for box in values)]
         rows.append(tag("tr", cells, tag("td", remove_button(name, _PROPERTIES, position))))

@@ -103,7 +103,7 @@ def _choices(view: View, results: Results, response: Measured) -> Markup:
     f = if_possible(with_models, results.f, entries.model, entries.process_model)
     terms = [] if f is None or is_flexible else optional_terms(f)
     boxes = (
-        view.tick(term.replace("`", ""), (*path, "unticked_terms", term), inverted=True)
+        view.tick(sections.plain_name(term), (*path, "unticked_terms", term), inverted=True)
         for term in terms
     )
     single = view.folded(

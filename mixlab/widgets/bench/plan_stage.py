@@ -81,7 +81,7 @@ def _search(view: View, f: Formulation) -> Markup:
         hint(f"The model has {counted(size, 'term')}. Leave Runs empty to get a few to spare."),
         row(
             view.box("Runs", ("search", "runs"), suggested_runs(f, search.blocking), "narrow"),
-            view.menu("Aim", ("search", "aim"), aims, "wide"),
+            view.menu("Aim", ("search", "aim"), aims, "wider"),
         ),
         hint(_ON_BLOCKS),
         row(

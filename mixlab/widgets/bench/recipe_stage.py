@@ -54,12 +54,12 @@ _COSTS = ("wishes", "costs")
 _ON_GOALS = "Say what you want of each response. The limits that you type are the specification."
 _ON_TRADE = (
     "These goals are traded against each other. For a high value, more than the upper limit is no "
-    "better, and for a low one less than the lower. Empty limits are taken from the runs."
+    "better, and for a low one less than the lower. An empty limit is set from the runs' range."
 )
-_ON_CHANCES = (
-    "A goal on a yes or no is on the chance of a yes, so type a limit such as 90%. In spec then "
-    "means that this chance lies within your limits, and not that every batch gives a yes."
-)
+_ON_KINDS = {
+    "yes/no": "A goal on a yes or no is on the chance of a yes, so type a limit such as 90%.",
+    "count": "A goal on a count is on its average over many batches.",
+}
 _ON_BALANCE = "These are the laboratory's, so they also hold for the sheets of later runs."
 _ON_PLANT = (
     "If the plant doses less well than the laboratory, type its tolerances. The recipe follows."
@@ -102,13 +102,14 @@ def _goals(view: View, f: Formulation) -> Markup:
         )
         boxes = _goal_boxes(view, (*_COSTS, position, "goal"), cost.goal, name, is_trade=is_trade)
         rows.append(tag("div.entry", subject, boxes, remove_button(name, _COSTS, position)))
+    kinds = {each.model.kind for each in responses}
     wishes = view.entries.wishes
     is_enough = view.entries.safety.aim == "enough"
     return card(
         "Goals",
         hint(f"{_ON_GOALS} {_ON_TRADE}" if is_trade else _ON_GOALS),
         tag("div.entries.aligned", rows),
-        hint(_ON_CHANCES) if any(each.model.kind == "yes/no" for each in responses) else None,
+        [hint(text) for kind, text in _ON_KINDS.items() if kind in kinds],
         row(
             add_button("Add a goal on a cost or a component", _COSTS),
             view.menu("Find", ("safety", "aim"), _SAFETY, "wide"),
@@ -220,7 +221,9 @@ def _confirmation(view: View, recipe: Recipe) -> Any:
         sheet = row(download_button("Download the sheet to confirm it", "study runs.xlsx", kind))
     label = "More batches" if confirmation.has_runs else "Batches"
     weighing = if_possible(recipe_weighing, view.state, recipe)
-    size = weighing and hint(f"Each has the size of the recipe above: {weighing.describe()}.")
+    size = weighing and hint(
+        f"Each batch that you add has the size of the recipe above: {weighing.describe()}."
+    )
     return (
         hint("Make a few batches from scratch. Their results are a fresh test of the models."),
         view.notes(confirmation.notes),

@@ -1,7 +1,5 @@
 """The stage Results: the table of runs, and which of its columns are responses."""
 
-import json
-
 from markupsafe import Markup
 
 from mixlab.common.errors import counted
@@ -12,8 +10,8 @@ from mixlab.project.derived import NotReady, Outcome, if_possible
 from mixlab.project.entries import NO_BLOCKS, RunTable
 from mixlab.project.formulation import formulation_of
 from mixlab.project.markup import hint, tag, together
-from mixlab.project.model_advice import slip_notes
-from mixlab.project.models import outcomes_of
+from mixlab.project.model_advice import odd_results, slip_notes
+from mixlab.project.models import fits_of, outcomes_of
 from mixlab.project.notes import GOOD, PLAIN, Note, cautions, note_of
 from mixlab.project.responses import responses_of
 from mixlab.project.runs import Column, inputs_of, notes_on_columns, other_columns, read
@@ -23,6 +21,7 @@ from mixlab.widgets.bench.shared_cards import response_rows
 from mixlab.widgets.bench.view import (
     SHEETS,
     View,
+    cell_marks,
     columns,
     distinct_names,
     download_button,
@@ -94,8 +93,10 @@ def _findings(view: View) -> Markup:
     results = outcome.get()
     notes = [*map(note_of, results.unreadable.values()), *cautions(outcome.warnings)]
     notes += [each for each in notes_on_columns(view.state) if each.level != PLAIN]
+    checked = None
     try:
         notes += _from_the_fits(view)
+        checked = _checked_ticks(view)
     except NotReady as slow:
         view.wait_for(slow)
     waiting = int(results.is_waiting.sum())
@@ -106,7 +107,18 @@ def _findings(view: View) -> Markup:
         notes.append(Note(PLAIN, f"Results are still to come for {counted(waiting, 'run')}."))
     elif not results.unreadable:
         notes.append(Note(GOOD, f"All {len(results.frame)} runs have results."))
-    return view.notes(notes)
+    return together(view.notes(notes), checked)
+
+
+def _checked_ticks(view: View) -> Markup | None:
+    """An honest result may look like a slip, and its alarm must not stay for good."""
+    boxes = []
+    responses = responses_of(view.entries)
+    for name, fitted in (if_possible(fits_of, view.state) or {}).items():
+        path = ("responses", responses[name].position, "model", "checked_results")
+        for run, result in odd_results(fitted).items():
+            boxes.append(view.tick(f"{name} of run {run} is right", (*path, result)))
+    return ticks("I have checked that", boxes) if boxes else None
 
 
 def _from_the_fits(view: View) -> list[Note]:
@@ -147,7 +159,7 @@ def _cells(view: View, f: Formulation, table: RunTable) -> Markup:
         for j, text in enumerate(run.cells):
             label = f"{headings[j]} of {name}"
             box = view.bare_box(
-                (*path, "cells", j), text, label, data_cell=json.dumps([position, j])
+                (*path, "cells", j), text, label, **cell_marks("paste", position, j)
             )
             cells.append(tag(f"td.{kinds[j]}", box, style=f"--letters: {widths[j]}"))
         leave_out = view.bare_tick("", (*path, "left_out"), run.left_out, f"Leave out {name}")

@@ -178,6 +178,11 @@ def distinct_names(names: Iterable[str], kind: str, taken: Iterable[str] = ()) -
     return distinct
 
 
+def cell_marks(paste_action: str, row: int, column: int) -> dict[str, str]:
+    """The attributes of a box in a grid, which takes arrow keys and pasted blocks."""
+    return {"data_cell": json.dumps([row, column]), "data_paste": paste_action}
+
+
 def add_button(label: str, rows: Path) -> Markup:
     return button(label, message("add row", rows=rows), data_repeats=True)
 

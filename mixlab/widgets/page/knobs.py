@@ -11,7 +11,7 @@ from mixlab.project.figures import as_percent
 from mixlab.project.markup import hint, note, tag
 from mixlab.project.notes import CAUTION, GOOD, Note, note_of
 from mixlab.project.profile import Position, Profile
-from mixlab.project.sections import ON_INTERVALS, prediction_table
+from mixlab.project.sections import ON_INTERVALS, on_averages, prediction_table
 from mixlab.widgets.page import controls
 from mixlab.widgets.page.page import Message
 from mixlab.widgets.page.trace_charts import chart, scale_of
@@ -91,7 +91,8 @@ def _readout(profile: Profile, position: Position) -> Markup:
         )
     remark = note(Note(CAUTION, position.remark)) if position.remark else None
     predictions = prediction_table(profile, position, each)
-    return tag("div.readout", chance, predictions, hint(ON_INTERVALS), remark, aria_live="polite")
+    hints = [hint(ON_INTERVALS), on_averages(profile.goals)]
+    return tag("div.readout", chance, predictions, hints, remark, aria_live="polite")
 
 
 def _controls(profile: Profile, position: Position, j: int, value: Any) -> list[Markup]:

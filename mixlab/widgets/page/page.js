@@ -72,6 +72,7 @@ class Page {
     this.fill(this.body, this.model.get("html"));
     this.showStrip();
     if (stage && stage !== this.stage) this.enterStage(hadFocus);
+    if (stage !== this.stage) this.showResultColumns();
     this.outbox.takeOver(this.study);
     this.sendSlider();
     this.el.ariaBusy = String(this.outbox.unanswered.length > 0);
@@ -89,6 +90,15 @@ class Page {
   enterStage(hadFocus) {
     if (this.el.getBoundingClientRect().top < 0) this.el.scrollIntoView();
     if (hadFocus) this.body.querySelector("[aria-current]")?.focus({ preventScroll: true });
+  }
+
+  // In a wide table they stand at the far right.
+  showResultColumns() {
+    const last = [...this.body.querySelectorAll("th.result")].pop();
+    const table = last?.closest(".scrolls");
+    if (!table) return;
+    const hidden = last.getBoundingClientRect().right - table.getBoundingClientRect().right;
+    table.scrollLeft += Math.max(hidden, 0);
   }
 
   // A press sends what was typed, and the answer could move the button away before its release.
@@ -191,7 +201,7 @@ class Page {
     this.sendTyping();
     const [row, column] = JSON.parse(cell);
     this.el.ariaBusy = "true";
-    this.outbox.send({ action: "paste", row, column, text, was: null });
+    this.outbox.send({ action: event.target.dataset.paste, row, column, text, was: null });
   }
 
   onKey(event) {
