@@ -30,6 +30,7 @@ ACCEPTABLE_YELLOW = "#FFF3B0"
 _IN_SLICE = 0.05  # a run is drawn if each held amount matches to within this share of its range
 _MOST_LISTED = 7
 _KEY_WIDTH = 20  # the letters that fit between a triangle and the edge of its figure
+_SHORT_NAME = 12  # letters
 
 
 class View(NamedTuple):
@@ -192,6 +193,8 @@ def add_key(ax: Axes, handles: list[Any]) -> None:
     corner = (1.0, 1.0)
     if ax.name == "ternary":
         corner = (0.67, 1.12) if ax.child_axes else (0.72, 1.08)  # the child is a colour bar
+        if len(ax.get_tlabel()) > _SHORT_NAME:  # type: ignore[attr-defined]
+            corner = (0.7, 1.03)  # under the top corner's name, which reaches this far
     elif ax.child_axes:
         ax.legend(handles, labels, fontsize="small", frameon=True, framealpha=0.9)
         return

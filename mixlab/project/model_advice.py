@@ -126,7 +126,11 @@ def doubts_on(fitted: Fitted) -> list[Note]:
     status = status_of(fitted)
     if status.level == GOOD:
         return []
-    guess = " So this recipe is a guess." if status.level == ALARM and not status.stage else ""
+    guess = (
+        " As it stands, this recipe is a guess."
+        if status.level == ALARM and not status.stage
+        else ""
+    )
     return [status._replace(text=f"{fitted.name}: {status.text}{guess}")]
 
 

@@ -29,7 +29,8 @@ _LED_TO_LIMITS = 200  # of those, since the acceptable part of a region can be t
 _STARTS = 24  # recipes that are climbed on the rough chance
 _CLIMB_STEPS = 20  # only to come near a peak
 _SOFTNESS = (0.1, 0.01)  # as in `LogDesirability`
-_FINISHED = 3  # peaks that are polished on the fine chance
+_RANKING_SOFTNESS = (0.01, 1.0)  # the second keeps good peaks that are not quite safe enough yet
+_FINISHED = 3  # peaks of each ranking that are polished on the fine chance
 _ACCURACY = 1e-7  # of that polish, as near as differences of the chance allow
 _GRID_EFFORT = GridEffort(per_round=120, least_width=2, patience=4, rounds=30)
 _CORRECTIONS = 4  # of the level that is asked of the fine chance
@@ -83,9 +84,10 @@ class _RoughThenFine:
         x = distinct_best(domain, starts, self.rough.at(starts), _STARTS)
         for softness in _SOFTNESS:
             x = self.rough.climb(domain, x, softness, _CLIMB_STEPS)
-        heights = self.fine.softened(_SOFTNESS[-1], x)
-        leaders = distinct_best(domain, x, heights, _FINISHED)
-        return np.r_[[self.fine.polish(domain, run, _ACCURACY) for run in leaders], x]
+        rankings = [self.fine.softened(softness, x) for softness in _RANKING_SOFTNESS]
+        leaders = [distinct_best(domain, x, heights, _FINISHED) for heights in rankings]
+        distinct = np.unique(np.concatenate(leaders), axis=0)
+        return np.r_[[self.fine.polish(domain, run, _ACCURACY) for run in distinct], x]
 
 
 class SafeSearch:
@@ -139,12 +141,12 @@ class SafeSearch:
             return safest
         found = [safest]
         asked = float(_index(level))
-        peaks = self._safe_enough(asked, safest).ascend(self.domain, np.r_[[safest], self._starts])
-        x = peaks[np.argmax(self._safe_enough(asked, safest).at(peaks))]
+        peaks = self._safe_enough(asked).ascend(self.domain, np.r_[[safest], self._starts])
+        x = peaks[np.argmax(self._safe_enough(asked).at(peaks))]
         # The fine chance is a little off. Measure by how much, and ask that much more of it.
         for _ in range(_CORRECTIONS):
             asked = float(self._fine.at(x)) + self._shortfall(x, level) + _CLOSE_ENOUGH / 2
-            objective = self._safe_enough(asked, safest)
+            objective = self._safe_enough(asked)
             polished = objective.fine.polish(self.domain, x, _ACCURACY)
             # On a flat ridge the polish can fail, and a few steps back are then nearly as good.
             retreats = self.domain.towards(np.tile(x, (len(_RETREATS), 1)), safest, _RETREATS)
@@ -167,14 +169,9 @@ class SafeSearch:
         std_error = by_batch.std() / np.sqrt(REPORTED_BATCHES)
         return float(_index(level) - _index(by_batch.mean() - std_error))
 
-    def _safe_enough(self, least: float, safest: Array) -> _RoughThenFine:
-        # The few rough batches misjudge all recipes that are nearly the safest by much the same.
-        most = float(self._fine.at(safest))
-        nearness = np.clip(1 - (most - least) / _INDEX_WIDTH, 0, 1)
-
+    def _safe_enough(self, least: float) -> _RoughThenFine:
         def sides(index: Reliability) -> list[OneSided]:
-            own = least + nearness * (float(index.at(safest)) - most)
-            return [*self._traded, OneSided(index, own, own + _INDEX_WIDTH, 0)]
+            return [*self._traded, OneSided(index, least, least + _INDEX_WIDTH, 0)]
 
         return self._objective(sides)
 
