@@ -105,6 +105,7 @@ class _Plan:
         self.f = design.formulation
         self.domain = self.f.domain
         self.runs = design.coded
+        self.made = set(np.flatnonzero(design.made))
         self.problem = Problem.of(self.f, count, design.coded)
         self.hard = design.as_problem()[0].hard
         self.blocks = list(design.blocking.numbers if design.blocking else [1] * len(design))
@@ -227,7 +228,10 @@ class _Plan:
                 raise ValueError("The runs lie outside the region, so none can be replicated.")
             merit = quadratic_form(g, inverse).round(9) - 2 * copies[first]  # leverage is at most 1
             best = np.where(eligible, merit, -np.inf).argmax()
-            self.add(x[best], block)
+            run = x[best : best + 1]
+            if best in self.made:  # it holds its amounts as weighed, but its copy is planned anew
+                run = self.placed(self.domain.snap(run), block)
+            self.add(run[0], block)
             copies[first[best]] += 1
             add_run(inverse, g[best])
 

@@ -50,3 +50,10 @@ def test_only_new_runs_are_dosed_wherever_they_stand(repair, textbook_matrix):
 def test_what_is_no_blend_is_refused(run, message):
     with pytest.raises(ValueError, match=message):
         ml.optimal_design(F, 9, existing=[MADE[0], run])
+
+
+def test_the_replicate_of_a_run_as_weighed_is_on_the_grid():
+    weighed = [[50.13, 44.91, 5.02], [69.9, 27.03, 2.98], [40.1, 52.06, 7.9]]
+    design = ml.Design(F.replace(model="linear"), weighed, roles=["existing"] * 3)
+    added = ml.add_runs(design, replicates=3, rng=0).points[3:]
+    assert sorted(added.tolist()) == [[40, 52, 8], [50, 45, 5], [70, 27, 3]]
