@@ -59,6 +59,15 @@ def picture(png: bytes, description: str) -> Markup:
     return tag("img", alt=description, src=f"data:image/png;base64,{b64encode(png).decode()}")
 
 
+def figure(png: bytes, description: str, caption: str = "") -> Markup:
+    return tag("figure", picture(png, description), caption and tag("figcaption", caption))
+
+
+def plain_name(text: str) -> str:
+    """An expression without the backticks around its names."""
+    return text.replace("`", "")
+
+
 def table(headings: Sequence[Any], rows: Iterable[Sequence[Any]], kind: str = "") -> Markup:
     """The first cell of each row names it."""
     head = tag("tr", (tag("th", heading, scope="col") for heading in headings))

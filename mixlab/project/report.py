@@ -8,12 +8,20 @@ from markupsafe import Markup
 
 import mixlab
 from mixlab.common.errors import counted, listing
-from mixlab.project import sections
+from mixlab.project import formulation_sections, model_sections, recipe_sections
 from mixlab.project.confirmation import confirmation_of
 from mixlab.project.derived import Outcome, Unfinished, if_possible
 from mixlab.project.entries import MapEntries, State
 from mixlab.project.formulation import formulation_of
-from mixlab.project.markup import NOTHING, frame_table, hint, note, table, tag, together
+from mixlab.project.markup import (
+    NOTHING,
+    frame_table,
+    hint,
+    note,
+    table,
+    tag,
+    together,
+)
 from mixlab.project.model_advice import advice_on, status_of
 from mixlab.project.models import Fitted, fits_of, outcomes_of
 from mixlab.project.next_round import round_of
@@ -75,24 +83,27 @@ def _recipe(state: State) -> Markup:
     outcome = recipe_outcome(state)
     recipe = outcome.get()
     fits = fits_of(state)
-    amounts, doubts = sections.recipe_amounts(recipe, recipe_weighing(state, recipe))
+    amounts, doubts = recipe_sections.recipe_amounts(recipe, recipe_weighing(state, recipe))
     confirmation = confirmation_of(state, recipe)
     untested = Note(PLAIN, "No batch of this recipe has been made to confirm it.")
     return together(
-        map(note, [*sections.recipe_notes(recipe, outcome.warnings), *doubts, *_left_out(state)]),
+        map(
+            note,
+            [*recipe_sections.recipe_notes(recipe, outcome.warnings), *doubts, *_left_out(state)],
+        ),
         tag(
             "div.beside",
-            tag("div", sections.recipe_chance(recipe), amounts),
-            _or_why_not(sections.recipe_figure, recipe),
+            tag("div", recipe_sections.recipe_chance(recipe), amounts),
+            _or_why_not(recipe_sections.recipe_figure, recipe),
         ),
-        sections.recipe_predictions(recipe, tuple(fits.values())),
+        recipe_sections.recipe_predictions(recipe, tuple(fits.values())),
         tag("h3", "Its goals"),
-        sections.goal_list(recipe),
+        recipe_sections.goal_list(recipe),
         tag("h3", "Confirmation"),
         map(note, confirmation.notes if confirmation.checks else [untested]),
-        sections.confirmation_table(confirmation, recipe, fits),
+        recipe_sections.confirmation_table(confirmation, recipe, fits),
         tag("h3", "Runners-up"),
-        _or_why_not(sections.runners_up_table, recipe),
+        _or_why_not(recipe_sections.runners_up_table, recipe),
         _in_the_plant(state),
     )
 
@@ -106,8 +117,8 @@ def _in_the_plant(state: State) -> Markup:
     return together(
         tag("h3", "In the plant"),
         hint(f"The plant's tolerances are {stated}.") if stated else None,
-        _or_why_not(sections.scatter_table, recipe),
-        _or_why_not(sections.tolerance_table, recipe),
+        _or_why_not(recipe_sections.scatter_table, recipe),
+        _or_why_not(recipe_sections.tolerance_table, recipe),
     )
 
 
@@ -121,19 +132,21 @@ def _models(state: State) -> Markup:
 def _model(outcome: Outcome[Fitted], chosen: MapEntries) -> Markup:
     fitted = outcome.get()
     notes = [status_of(fitted), *cautions(outcome.warnings), *advice_on(fitted)]
-    failure = Outcome.of(lambda: sections.map_figure(fitted, chosen)).error
+    failure = Outcome.of(lambda: model_sections.map_figure(fitted, chosen)).error
     if failure and chosen != MapEntries(chosen.response):
         why = note_of(failure).text
         notes.append(Note(CAUTION, f"The map is the usual one, and not the one asked for. {why}"))
         chosen = MapEntries()
     figures = [
-        _or_why_not(sections.predicted_figure, fitted),
-        _or_why_not(sections.residual_figure, fitted, "fitted"),
-        _or_why_not(sections.map_figure, fitted, chosen),
-        _or_why_not(sections.trace_figure, fitted, chosen),
-        _or_why_not(sections.settings_figure, fitted),
+        _or_why_not(model_sections.predicted_figure, fitted),
+        _or_why_not(model_sections.residual_figure, fitted, "fitted"),
+        _or_why_not(model_sections.map_figure, fitted, chosen),
+        _or_why_not(model_sections.trace_figure, fitted, chosen),
+        _or_why_not(model_sections.settings_figure, fitted),
     ]
-    return together(map(note, notes), tag("div.figures", figures), sections.fit_tables(fitted))
+    return together(
+        map(note, notes), tag("div.figures", figures), model_sections.fit_tables(fitted)
+    )
 
 
 def _formulation(state: State) -> Markup:
@@ -148,12 +161,12 @@ def _formulation(state: State) -> Markup:
         tag(
             "div.beside",
             table(["", "lower limit", "upper limit"], limits),
-            sections.formulation_summary(f),
+            formulation_sections.formulation_summary(f),
         ),
         tag("ul", (tag("li", text) for text in region.constraints)),
         frame_table(properties) if region.property_table else None,
-        map(note, sections.formulation_notes(f)),
-        _or_why_not(sections.region_figure, f),
+        map(note, formulation_sections.formulation_notes(f)),
+        _or_why_not(formulation_sections.region_figure, f),
     )
 
 
@@ -194,7 +207,7 @@ def _round(state: State) -> Markup:
     new = round_of(state)
     assert state.round is not None
     fits = if_possible(fits_of, state) or {}
-    listed = sections.round_table(results_of(state).f, new, fits)
+    listed = recipe_sections.round_table(results_of(state).f, new, fits)
     return together(map(note, cautions(state.round.warnings)), listed)
 
 

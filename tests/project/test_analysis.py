@@ -19,8 +19,8 @@ from mixlab.project.notes import note_of
 from mixlab.project.plan import plan_of
 from mixlab.project.plan_advice import on_design
 from mixlab.project.recipe import recipe_of
+from mixlab.project.recipe_sections import recipe_notes
 from mixlab.project.runs import results_of
-from mixlab.project.sections import recipe_notes
 from mixlab.project.weighing import without_idle_digits
 
 PRICES = {"oil": {"price": 5}, "wax": {"price": 2}, "clay": {"price": 1}}

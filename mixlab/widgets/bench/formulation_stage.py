@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from mixlab.problem.formulation import Formulation
-from mixlab.project import sections
+from mixlab.project import formulation_sections
 from mixlab.project.boxes import name_in
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import OWN_TERMS
@@ -271,11 +271,11 @@ def _region(view: View) -> Markup:
     if f is None:
         return card("What your limits allow", hint("This appears once the entries are complete."))
     warnings = cautions(formulation_of.outcome(view.entries.formulation).warnings)
-    findings = sections.formulation_notes(f)
+    findings = formulation_sections.formulation_notes(f)
     told = [each for each in findings if not any(each.text in doubt.text for doubt in warnings)]
     return card(
         "What your limits allow",
         view.notes([*warnings, *told]),
-        view.part("region", sections.region_figure, f),
-        sections.formulation_summary(f),
+        view.part("region", formulation_sections.region_figure, f),
+        formulation_sections.formulation_summary(f),
     )

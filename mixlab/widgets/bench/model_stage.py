@@ -5,10 +5,10 @@ from typing import Any
 from markupsafe import Markup
 
 from mixlab.problem.formulation import Formulation
-from mixlab.project import sections
+from mixlab.project import model_sections
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import GAUSSIAN_PROCESS
-from mixlab.project.markup import folded, hint, tag, together
+from mixlab.project.markup import folded, hint, plain_name, tag, together
 from mixlab.project.model_advice import TRANSFORM_WORDS, advice_on, status_of
 from mixlab.project.models import (
     Fitted,
@@ -103,7 +103,7 @@ def _choices(view: View, results: Results, response: Measured) -> Markup:
     f = if_possible(with_models, results.f, entries.model, entries.process_model)
     terms = [] if f is None or is_flexible else optional_terms(f)
     boxes = (
-        view.tick(sections.plain_name(term), (*path, "unticked_terms", term), inverted=True)
+        view.tick(plain_name(term), (*path, "unticked_terms", term), inverted=True)
         for term in terms
     )
     single = view.folded(
@@ -130,11 +130,11 @@ def _advice(view: View, results: Results, response: Measured) -> Any:
 def _fit_figures(view: View, results: Results, response: Measured) -> Markup:
     of = (results, response)
     figures = [
-        view.part("predicted", _if_fitted, sections.predicted_figure, *of),
-        view.part("residuals", _if_fitted, sections.residual_figure, *of, "fitted"),
-        view.part("drift", _if_fitted, sections.residual_figure, *of, "order"),
+        view.part("predicted", _if_fitted, model_sections.predicted_figure, *of),
+        view.part("residuals", _if_fitted, model_sections.residual_figure, *of, "fitted"),
+        view.part("drift", _if_fitted, model_sections.residual_figure, *of, "order"),
     ]
-    tables = view.part("tables", _if_fitted, sections.fit_tables, *of)
+    tables = view.part("tables", _if_fitted, model_sections.fit_tables, *of)
     return together(
         tag("div.figures.large", figures), folded("Coefficients, tests and the equation", tables)
     )
@@ -143,14 +143,14 @@ def _fit_figures(view: View, results: Results, response: Measured) -> Markup:
 def _effect_figures(view: View, results: Results, response: Measured) -> Markup:
     of = (results, response)
     chosen = view.entries.map
-    is_readable = if_possible(sections.map_choice, results.f, chosen) is not None
+    is_readable = if_possible(model_sections.map_choice, results.f, chosen) is not None
     return tag(
         "div.figures.large",
-        view.part("map", _if_fitted, sections.map_figure, *of, chosen),
-        view.part("traces", _if_fitted, sections.trace_figure, *of, chosen)
+        view.part("map", _if_fitted, model_sections.map_figure, *of, chosen),
+        view.part("traces", _if_fitted, model_sections.trace_figure, *of, chosen)
         if is_readable
         else None,
-        view.part("settings", _if_fitted, sections.settings_figure, *of),
+        view.part("settings", _if_fitted, model_sections.settings_figure, *of),
     )
 
 

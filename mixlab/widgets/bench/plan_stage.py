@@ -9,11 +9,11 @@ from mixlab.common.errors import counted
 from mixlab.design.design import Design
 from mixlab.design.front import Front
 from mixlab.problem.formulation import Formulation
-from mixlab.project import pictures, sections
+from mixlab.project import formulation_sections, pictures
 from mixlab.project.derived import if_possible
 from mixlab.project.entries import BLEND
 from mixlab.project.formulation import formulation_of
-from mixlab.project.markup import hint, table, tag, together
+from mixlab.project.markup import figure, hint, table, tag, together
 from mixlab.project.notes import CAUTION, GOOD, PLAIN, Note, cautions
 from mixlab.project.plan import (
     Plan,
@@ -202,24 +202,20 @@ def _verdict(view: View) -> Markup:
 
 def _figures(view: View, plan: Plan) -> Iterator[Markup]:
     design = plan.design
-    yield view.part("runs", sections.region_figure, plan.request.f, design)
+    yield view.part("runs", formulation_sections.region_figure, plan.request.f, design)
     if not isinstance(design, Design):
         return
 
     def scores() -> Markup:
         if isinstance(plan.found, Front) and len(plan.found) > 1:
             png = pictures.front_picture(in_percent(plan.found), plan.position or 0)
-            return sections.figure(png, "The scores of the designs found")
-        return sections.figure(
-            pictures.precision_picture(design, _noise(view) or 1), "The prediction error"
-        )
+            return figure(png, "The scores of the designs found")
+        return figure(pictures.precision_picture(design, _noise(view) or 1), "The prediction error")
 
     yield view.part("scores", scores)
     if design.formulation.process or design.blocking:
         description = "Each run's blend, settings and block"
-        yield view.part(
-            "layout", lambda: sections.figure(pictures.layout_picture(design), description)
-        )
+        yield view.part("layout", lambda: figure(pictures.layout_picture(design), description))
 
 
 def _sheet(view: View, f: Formulation) -> Markup:

@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from mixlab.problem.formulation import Formulation
 from mixlab.problem.tolerance import Tolerance
-from mixlab.project import sections
+from mixlab.project import recipe_sections
 from mixlab.project.confirmation import confirmation_of, confirming_count
 from mixlab.project.derived import NotReady, if_possible
 from mixlab.project.entries import GoalEntries, State
@@ -73,7 +73,10 @@ def draw(view: View) -> Markup:
         card("The recipe", _batch(view), view.part("recipe", _recipe, view), kind="hero"),
         columns(
             card("Confirm it", view.part("confirmation", _if_found, view, _confirmation, view)),
-            card("Runners-up", view.part("runners-up", _if_found, view, sections.runners_up_table)),
+            card(
+                "Runners-up",
+                view.part("runners-up", _if_found, view, recipe_sections.runners_up_table),
+            ),
         ),
         card("Try other blends", view.part("profiler", _profiler, view)),
         _plant(view, f),
@@ -169,18 +172,22 @@ def _recipe(view: View) -> Any:
     recipe = outcome.get()
     fits = tuple(fits_of(view.state).values())
     return (
-        view.notes(sections.recipe_notes(recipe, outcome.warnings)),
+        view.notes(recipe_sections.recipe_notes(recipe, outcome.warnings)),
         tag(
             "div.beside",
             tag("div", view.part("amounts", _amounts, view, recipe)),
-            tag("div", sections.recipe_chance(recipe), sections.recipe_predictions(recipe, fits)),
-            view.part("design space", sections.recipe_figure, recipe),
+            tag(
+                "div",
+                recipe_sections.recipe_chance(recipe),
+                recipe_sections.recipe_predictions(recipe, fits),
+            ),
+            view.part("design space", recipe_sections.recipe_figure, recipe),
         ),
     )
 
 
 def _amounts(view: View, recipe: Recipe) -> Any:
-    amounts, doubts = sections.recipe_amounts(recipe, recipe_weighing(view.state, recipe))
+    amounts, doubts = recipe_sections.recipe_amounts(recipe, recipe_weighing(view.state, recipe))
     return amounts, view.notes(doubts)
 
 
@@ -227,7 +234,7 @@ def _confirmation(view: View, recipe: Recipe) -> Any:
     return (
         hint("Make a few batches from scratch. Their results are a fresh test of the models."),
         view.notes(confirmation.notes),
-        sections.confirmation_table(confirmation, recipe, fits_of(view.state)),
+        recipe_sections.confirmation_table(confirmation, recipe, fits_of(view.state)),
         sheet,
         row(view.box(label, ("confirmation", "runs"), "3", "narrow", "Batches"), add),
         size,
@@ -273,7 +280,7 @@ def _plant(view: View, f: Formulation) -> Markup:
         row(boxes),
         view.check("plant", plant_tolerance, f, view.entries.safety.tolerances),
         columns(
-            view.part("scatter", if_specified, sections.scatter_table),
-            view.part("tolerances", if_specified, sections.tolerance_table),
+            view.part("scatter", if_specified, recipe_sections.scatter_table),
+            view.part("tolerances", if_specified, recipe_sections.tolerance_table),
         ),
     )

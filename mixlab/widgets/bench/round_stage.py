@@ -5,7 +5,7 @@ from typing import Any
 from markupsafe import Markup
 
 from mixlab.common.errors import listing
-from mixlab.project import sections
+from mixlab.project import recipe_sections
 from mixlab.project.derived import if_possible
 from mixlab.project.markup import hint
 from mixlab.project.models import fits_of, require_results
@@ -93,7 +93,7 @@ def _proposal(view: View, results: Results) -> Any:
     assert view.state.round is not None
     return (
         view.notes(cautions(view.state.round.warnings)),
-        sections.round_table(results.f, new, if_possible(fits_of, view.state) or {}),
+        recipe_sections.round_table(results.f, new, if_possible(fits_of, view.state) or {}),
         hint("Once they are among the runs, you can download their sheet."),
         row(button("Add them to the runs", message("add round"), "main")),
     )

@@ -11,7 +11,7 @@ from mixlab.project.figures import as_percent
 from mixlab.project.markup import hint, note, tag
 from mixlab.project.notes import CAUTION, GOOD, Note, note_of
 from mixlab.project.profile import Position, Profile
-from mixlab.project.sections import ON_INTERVALS, on_averages, prediction_table
+from mixlab.project.recipe_sections import ON_INTERVALS, on_averages, prediction_table
 from mixlab.widgets.page import controls
 from mixlab.widgets.page.page import Message
 from mixlab.widgets.page.trace_charts import chart, scale_of

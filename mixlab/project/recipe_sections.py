@@ -1,4 +1,4 @@
-"""What both the page and the report show of a study. None of it has a control."""
+"""What both the page and the report show of the recipe and of the runs that follow it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,19 +8,26 @@ import pandas as pd
 from markupsafe import Markup
 
 from mixlab.common.columns import BLOCK
-from mixlab.common.errors import collected_warnings, counted, listing
+from mixlab.common.errors import collected_warnings, listing
 from mixlab.fitting.fit import Fit
 from mixlab.problem.formulation import Formulation
 from mixlab.project import pictures
-from mixlab.project.boxes import blaming, fault
 from mixlab.project.confirmation import Confirmation
-from mixlab.project.derived import derived, if_possible, slow
-from mixlab.project.entries import MapEntries
+from mixlab.project.derived import derived
 from mixlab.project.figures import as_figure, as_percent, as_span, prediction_cells
-from mixlab.project.markup import NOTHING, frame_table, hint, note, picture, table, tag, together
+from mixlab.project.markup import (
+    NOTHING,
+    figure,
+    frame_table,
+    hint,
+    plain_name,
+    table,
+    tag,
+    together,
+)
 from mixlab.project.model_advice import doubts_on
 from mixlab.project.models import Fitted
-from mixlab.project.notes import ALARM, CAUTION, GOOD, PLAIN, Note, cautions, without_code
+from mixlab.project.notes import ALARM, CAUTION, GOOD, Note, cautions
 from mixlab.project.profile import Position, Profile, prediction_of
 from mixlab.project.recipe import (
     USUAL_CHANCE,
@@ -31,7 +38,6 @@ from mixlab.project.recipe import (
     to_weigh,
 )
 from mixlab.project.weighing import Weighing, without_idle_digits
-from mixlab.project.wishes import read_held
 from mixlab.recipes.goals import Goal, acceptable, has_no_limits
 from mixlab.recipes.in_spec import in_spec
 from mixlab.runs.blocks import block_numbers
@@ -39,147 +45,7 @@ from mixlab.runs.made import coded_runs
 
 PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
 ON_INTERVALS = "Each interval holds its value 95 times in 100, if the model is right."
-_ON_KCV = "In this model the settings may change each component's effect. It is known as KCV."
 _NEGLIGIBLE_SHARE = 0.005
-
-
-def figure(png: bytes, description: str, caption: str = "") -> Markup:
-    return tag("figure", picture(png, description), caption and tag("figcaption", caption))
-
-
-def region_figure(f: Formulation, runs: Any = None) -> Markup:
-    caption = "The shaded area holds the blends that your limits allow."
-    if len(f.region.names) > 3:
-        caption = (
-            "Each panel shows the amounts that two components can have together. A cut corner "
-            "means that one limits the other."
-        )
-    if runs is not None:
-        caption += " Dots are runs."
-    return figure(pictures.region_picture(f.region, runs), "The region", caption)
-
-
-@derived
-def formulation_summary(f: Formulation) -> Markup:
-    """What can be reached, and how each tolerance was understood."""
-    region = f.region
-    headings = ["", "least possible", "most possible"]
-    rows: list[list[Any]] = [[name, *reach] for name, reach in region.implied_bounds.iterrows()]
-    rows += [[each.name, each.describe(), ""] for each in f.domain.process if each.levels]
-    rows += [
-        [each.name, float(each.low), float(each.high)]
-        for each in f.domain.process
-        if not each.levels
-    ]
-    if f.tolerance is not None:
-        headings.append("dosing error")
-        for row in rows:
-            row.append(_dosing_error(f, row[0]))
-    if region.property_table:
-        rows += [[name, *reach] for name, reach in region.property_ranges.iterrows()]
-    size = (
-        f"The model has {counted(len(f.model.terms), 'term')}, so it needs at least as many runs."
-    )
-    return together(table(headings, rows), hint(size))
-
-
-def _dosing_error(f: Formulation, name: str) -> str:
-    assert f.tolerance is not None
-    accuracy = f.tolerance.accuracy_of(name)
-    parts = [] if accuracy.is_exact else [accuracy.describe().replace("%", "% of the dose")]
-    carries = (carry for carry in f.tolerance.carry_list if carry.carrier == name)
-    return ", ".join([*parts, *(f"{carry.describe()} is {carry.carried}" for carry in carries)])
-
-
-@derived
-def formulation_notes(f: Formulation) -> list[Note]:
-    calm = Note(GOOD, "Every limit can be reached, and every constraint matters.")
-    return [Note(PLAIN, without_code(finding)) for finding in f.explain()] or [calm]
-
-
-def predicted_figure(fitted: Fitted) -> Markup:
-    caption = "Each dot is a run. Those of a good model lie near the diagonal."
-    return figure(
-        pictures.predicted_picture(fitted), f"Observed against predicted {fitted.name}", caption
-    )
-
-
-def residual_figure(fitted: Fitted, against: str) -> Markup:
-    if not fitted.fit.predictor.df:
-        return NOTHING
-    captions = {
-        "fitted": "Each run's miss. A funnel calls for a transform, and a curve for more terms.",
-        "order": "The misses in the order of the runs. A trend means that something drifted.",
-    }
-    png = pictures.residual_picture(fitted, against)
-    return figure(png, f"Residuals of {fitted.name} against {against}", captions[against])
-
-
-def map_choice(f: Formulation, entries: MapEntries) -> tuple[tuple[str, ...], dict[str, Any]]:
-    """The three components that vary, or none to let the map choose; and what is held."""
-    names = tuple(name for name in entries.components if name in f.region.names)
-    if len(names) < 3:
-        names = ()
-    if len(set(names)) < len(names):
-        boxes = (("map", "components", j) for j in range(len(names)))
-        raise fault("Choose three different components for the map.", *boxes)
-    held = read_held(f, entries.held, ("map", "held"))
-    is_slice = len(f.region.names) > 3
-    return names, {
-        name: value
-        for name, value in held.items()
-        if name in f.process or (is_slice and name not in names)
-    }
-
-
-def map_figure(fitted: Fitted, entries: MapEntries) -> Markup:
-    names, held = map_choice(fitted.results.f, entries)
-    with blaming(*(("map", "held", name) for name in held)):
-        png = pictures.map_picture(fitted, names, tuple(held.items()))
-    return figure(png, f"Map of {fitted.name}", "The colour of each blend is its prediction.")
-
-
-def trace_figure(fitted: Fitted, entries: MapEntries) -> Markup:
-    f = fitted.results.f
-    held = map_choice(f, entries)[1]
-    settings = tuple((name, value) for name, value in held.items() if name in f.process)
-    caption = (
-        "What happens as one component grows and the others make room. A steep line matters most."
-    )
-    with blaming(*(("map", "held", name) for name, _ in settings)):
-        return figure(pictures.trace_picture(fitted, settings), f"Traces of {fitted.name}", caption)
-
-
-def settings_figure(fitted: Fitted) -> Markup:
-    if not fitted.results.f.process:
-        return NOTHING
-    caption = "What each setting does to the middle blend, with its 95 % interval."
-    return figure(
-        pictures.settings_picture(fitted), f"Effect of the settings on {fitted.name}", caption
-    )
-
-
-@slow("Testing the terms")
-def fit_tables(fitted: Fitted) -> Markup:
-    """The coefficients, the tests, and the prediction as a formula."""
-    parts = [
-        tag("p", without_code(part)) if isinstance(part, str) else frame_table(part)
-        for part in fitted.fit.analysis.summary_parts()
-    ]
-    is_kcv = "KCV" in fitted.fit.formulation.model.summary()
-    return together(hint(_ON_KCV) if is_kcv else None, parts, if_possible(_formula, fitted))
-
-
-def _formula(fitted: Fitted) -> Markup:
-    with collected_warnings() as doubts:
-        formula = fitted.fit.equation()
-    if doubts:
-        return together(map(note, cautions(doubts)))
-    names = listing(fitted.fit.formulation.names, 100)
-    how = hint(
-        f"In a spreadsheet with {names} in cells A2, B2 and so on, this gives the prediction:"
-    )
-    return together(how, tag("code", formula))
 
 
 @derived
@@ -291,11 +157,6 @@ def _as_typed(goal: Goal, specs: Sequence[Goal]) -> str:
     ]
     scale = f"weight {goal.weight:g}, rated on a scale from {goal.lower:.4g} to {goal.upper:.4g}"
     return plain_name(f"{', and '.join(words)} ({scale})")
-
-
-def plain_name(text: str) -> str:
-    """An expression without the backticks around its names."""
-    return text.replace("`", "")
 
 
 @derived
