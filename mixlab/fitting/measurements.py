@@ -240,6 +240,8 @@ def _table(
         if columns.count(name) > 1:
             raise ValueError(f"The data have {columns.count(name)} columns {name!r}. Keep one.")
     data = pd.DataFrame(data)  # without attrs, which pandas would copy at every step
+    if data.index.nlevels > 1 and "run" in data.index.names and "run" not in columns:
+        return data.set_axis(data.index.get_level_values("run"))
     if columns.count("run") == 1 and "run" not in used:
         return data.set_index("run")
     return data

@@ -434,7 +434,9 @@ class Region(Immutable):
         [0.5, 0.5, 0.0]
         """
         lower, room = self._pseudo_simplex()
-        return tidy((self.units.proportions(x) - lower) / room)
+        shares = self.units.proportions(x)
+        self.units.warn_if_off_total(shares * self.total)
+        return tidy((shares - lower) / room)
 
     def from_pseudo(self, x: Blends) -> Array:
         """Convert L-pseudo-components back to blends.

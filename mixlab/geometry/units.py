@@ -6,6 +6,7 @@ from math import ceil, log10
 import numpy as np
 
 from mixlab.common.columns import as_columns, as_floats, named_columns
+from mixlab.common.errors import warn
 from mixlab.common.rounding import tidy
 from mixlab.common.typing import Array, Blends
 from mixlab.geometry.polytope import SLACK, Polytope
@@ -15,6 +16,7 @@ _ON_BOUND = 1e-11
 # A short decimal has this many values in a component's range, or up to ten times as many.
 _DECIMALS_IN_A_RANGE = 200
 _DENOMINATOR = 60  # of the simple fractions: halves, thirds, quarters, fifths and sixths
+_MISDOSED = 0.05  # a sum that misses the total by a larger share is more than a dosing error
 _EXACT = 1e-13  # what arithmetic alone can leave on a proportion
 
 
@@ -40,6 +42,16 @@ class Units:
     def proportions(self, x: Blends) -> Array:
         """From blends in the user's unit to (..., q) proportions."""
         return self.array(x) / self.total
+
+    def warn_if_off_total(self, amounts: Array) -> None:
+        """For a caller that takes (..., q) amounts as they are, and does not scale them."""
+        sums = amounts.sum(axis=-1).ravel()
+        off = np.flatnonzero(np.abs(sums / self.total - 1) > _MISDOSED)
+        if len(off):
+            warn(
+                f"Blend {off[0] + 1} adds up to {sums[off[0]]:.6g}, not {self.total:g}, and was "
+                "not scaled. Look for a typing error, or scale the blends to the total first."
+            )
 
     def array(self, x: Blends) -> Array:
         """A finite (..., q) array of amounts; labelled input is matched by name."""

@@ -206,6 +206,8 @@ class Formulation(Immutable):
         x = np.concatenate([amounts / self.region.total, z], axis=-1)
         k = whole_number(k, "k", most=min(MAX_DRAWS, MAX_AMOUNTS // max(x.size, 1)))
         plan = points if isinstance(points, Plan) else None
+        if plan is None:
+            self.region.units.warn_if_off_total(amounts)
         copies = self._dosed_copies(x.reshape(-1, x.shape[-1]), plan, k, generator(rng))
         copies = copies.reshape(k, *x.shape)
         q = len(self.region.names)

@@ -1,6 +1,6 @@
 """Help with two choices: how many runs to make, and which component to dose more carefully."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from mixlab.common.limits import MAX_RUNS
 from mixlab.common.typing import Blends, Seed
 from mixlab.criteria.efficiency import efficiency
 from mixlab.criteria.r_d10 import REPORT_DRAWS
+from mixlab.design.blocking import hard_names
 from mixlab.design.design import Design
 from mixlab.design.evaluate import r_d10
 from mixlab.problem.formulation import Formulation, require_formulation
@@ -61,7 +62,9 @@ def efficiency_by_runs(
         raise ValueError(f"runs must list the sizes to try, such as range(10, 21), not {runs!r}.")
     seed = seed_of(rng)
     rows = {}
-    layout: dict[str, Any] = {"blocks": blocks, "hard_to_change": hard_to_change}
+    if isinstance(blocks, Iterator):  # it is read once for each size
+        blocks = listed(blocks, "blocks", MAX_RUNS)
+    layout: dict[str, Any] = {"blocks": blocks, "hard_to_change": hard_names(hard_to_change)}
     layout["variance_ratio"] = variance_ratio
     for n in sizes:  # refuse a bad size before any search
         Request(f, whole_number(n, "Each number of runs"), seed, **layout)

@@ -1,6 +1,7 @@
 """Servers on this machine that share no files or settings with the user's own."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -61,6 +62,8 @@ class Server:
                 env=self._environment,
                 stdout=log,
                 stderr=subprocess.STDOUT,
+                # A shell's background job ignores Ctrl+C, and would hand that on.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         wait_until(
             lambda: "is running at" in self.output or self.process.poll() is not None, "it started"

@@ -96,6 +96,12 @@ def test_labels_that_repeat_for_other_reasons_raise_no_alarm():
         assert "readings" not in str(ml.fit(F, runs, "y", blocks=blocks).explain())
 
 
+def test_readings_may_be_labelled_by_one_level_of_the_index():
+    data = readings("run").assign(reading=range(24)).set_index(["run", "reading"])
+    with pytest.warns(ml.MixlabWarning, match="24 rows count as 8 runs"):
+        ml.fit(F, data, "y")
+
+
 def test_unlabelled_readings_are_named_as_a_cause_of_lack_of_fit():
     data = readings("shift")
     data["y"] += 30 * np.random.default_rng(1).normal(size=8)[data.pop("shift")]

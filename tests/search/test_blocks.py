@@ -236,6 +236,14 @@ def test_blocks_of_existing_runs_are_not_lost_without_a_word():
         ml.optimal_design(f, 8, existing=shuffled, blocks=[2] * 4, **quick)
 
 
+def test_generators_serve_for_every_size_that_is_compared():
+    f = F.replace(model="linear")
+    options = {"rng": 0, "effort": "quick"}
+    lists = ml.efficiency_by_runs(f, [24], blocks=[4] * 6, hard_to_change=["oven"], **options)
+    once = {"blocks": iter([4] * 6), "hard_to_change": iter(["oven"])}
+    assert ml.efficiency_by_runs(f, [24], **once, **options).equals(lists)
+
+
 @pytest.mark.parametrize("layout", ["no blocks", "fixed", "hard oven"])
 def test_planned_degrees_of_freedom_are_those_of_the_fit(layout):
     f, options = F.replace(model="linear"), {"rng": 0, "effort": "quick", **LAYOUTS[layout]}

@@ -37,10 +37,11 @@ _NUMERIC_ROLES = (*LIMITS, "tolerance", "step")
 _OTHER_WORDS_FOR_TOLERANCE = ("error", "accuracy", "precision", "uncertainty")
 _PARTS_OF_A_TOLERANCE = ("bias", "distribution", "shared", "carries", "moisture")
 _CLOSE = 0.74  # how alike a heading and a role are if one letter in four is wrong
-_ONE_CELL = (
+ONE_CELL = (
     "All of a dosing error goes in the tolerance's own cell, as in 'sd 2, bias -1, shared' or "
     "'1%, carries 2% to 6% water'."
 )
+_OF_THE_DOSE = re.compile(r"of (?:the )?(?:dose|reading)|^% ?rel")
 _CODE = re.compile(r"[A-Za-z]|((?:[A-Za-z]|[Cc]omponent ?)?)\d{1,2}")
 _TOTAL = re.compile(r"(?:mixture |batch |grand )?(?:total|sum)s?(?: amount| weight| mass)?")
 
@@ -84,9 +85,9 @@ def role_and_unit(heading: str) -> tuple[str | None, str]:
     word, unit = split_unit(heading)
     if not unit:
         word, unit = split_leading_unit(heading)
-    kind = re.match(
-        r"(rel|abs)(?:ative|olute)?\b[ .,]*(.*)", "rel %" if "of dose" in unit else unit
-    )
+    if _OF_THE_DOSE.search(unit):
+        unit = "rel %"
+    kind = re.match(r"(rel|abs)(?:ative|olute)?\b[ .,]*(.*)", unit)
     if kind:
         word = f"{kind[1]} {word}"
         unit = kind[2]
@@ -131,7 +132,7 @@ def find_columns(table: Ledger) -> Columns:
         elif role is None:
             _refuse_misspelling(table, cell)
             if split_unit(cell.text)[0] in _PARTS_OF_A_TOLERANCE:
-                table.hints.append(_ONE_CELL)
+                table.hints.append(ONE_CELL)
         elif role == "name":
             name_headings.append(cell)
         elif role in headings:

@@ -1,6 +1,7 @@
 """The account of a sheet's cells: each is used, or else a warning or an error names it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -50,6 +51,14 @@ class Ledger(Table):
         """Keep a warning about the cell until the whole sheet has been read."""
         self.use(cell)
         self.doubts.append(Message(problem).after(f"{self.name}, {cell}: "))
+
+    def doubt_other_units(self, stated: Sequence[tuple[Cell, str]]) -> None:
+        """Doubt each cell whose unit differs from that of the first."""
+        for cell, unit in stated:
+            first, usual = stated[0]
+            if unit != usual:
+                problem = f"this is in {unit} and {first} is in {usual}, but nothing was converted."
+                self.doubt(cell, f"{problem} Give both in one unit.")
 
     def text(self, cell: Cell) -> str:
         """Use the cell as a name or a list."""

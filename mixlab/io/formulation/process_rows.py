@@ -67,6 +67,8 @@ def split_off_process(
         name = name_cell(columns, row)
         if opens_process_section(row, columns):
             section = _section_layout(row, layout)
+            if section.headings["lower"] != layout.headings["lower"]:
+                _doubt_other_units(table, section)
             table.use(name, *(cell for cell in row.values() if _is_heading(cell, section)))
         elif section and is_section(name.text) and is_remark(columns, row):
             section = None
@@ -157,6 +159,12 @@ def _section_layout(row: Row, columns: Columns) -> Columns:
         role: columns.headings[role] for role in ("name", "code") if role in columns.headings
     }
     return _with_levels(row, Columns(headings, units, relative, columns.codes))
+
+
+def _doubt_other_units(table: Ledger, section: Columns) -> None:
+    """A setting has one unit. Only its tolerance may be in percent instead."""
+    stated = [(section.headings[role], unit) for role, unit in section.units.items() if unit]
+    table.doubt_other_units([(cell, unit) for cell, unit in stated if unit != "%"])
 
 
 def _take(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mixlab.common.checks import finite_number
 from mixlab.common.errors import warn
-from mixlab.io.formulation.layout import LIMITS, Columns
+from mixlab.io.formulation.layout import LIMITS, ONE_CELL, Columns
 from mixlab.io.formulation.ledger import Ledger
 from mixlab.io.formulation.rows import Entries, Entry, refuse_ratios, unit_cells
 from mixlab.io.tables.cells import Cell, Number, is_unit, split_unit, unit_in
@@ -42,6 +42,7 @@ def hundredths(value: float) -> float:
 def find_scale(table: Ledger, columns: Columns, entries: Entries, total: float | None) -> Scale:
     """The total comes from the option, or the sheet's total row, or the size of the limits."""
     units = _units(table, columns, entries)
+    _doubt_units_in_names(table, entries)
     unit = units.get("lower") or units.get("upper") or ""
     percent_columns = {role for role, given in units.items() if given == "%"}
     if unit == "%":
@@ -83,6 +84,13 @@ def unit_cell(table: Ledger, columns: Columns, entry: Entry) -> Cell | None:
         return None
     rows = (row for row in table.rows if row_number(row) == entry.cell.row)
     return next(rows, {}).get(columns["unit"])
+
+
+def _doubt_units_in_names(table: Ledger, entries: Entries) -> None:
+    """A bracket stays part of a component's name, whatever unit it holds."""
+    names = [entry for entry in entries.components if entry.text.endswith((")", "]"))]
+    stated = [(entry.cell, split_unit(entry.text)[1]) for entry in names]
+    table.doubt_other_units([(cell, unit) for cell, unit in stated if is_unit(unit)])
 
 
 def _check_units_of_other_rows(
@@ -170,6 +178,9 @@ def _units(table: Ledger, columns: Columns, entries: Entries) -> dict[str, str]:
         if stated:
             units.setdefault("lower", stated[0][1])
     for role in units.keys() & {"tolerance", "step"}:
+        if not stated and not is_unit(units[role]) and units[role] not in _NO_UNITS:
+            advice = f" {ONE_CELL}" if role == "tolerance" else ""
+            table.doubt(places[role], f"{units[role]!r} is no unit, and was passed over.{advice}")
         if units[role] != "%":
             if not stated and any(n.percent for e in entries.components for n in e.limits):
                 stated.append((places["lower"], "%"))

@@ -9,8 +9,9 @@ from difflib import get_close_matches
 from mixlab.common.errors import listing
 from mixlab.design.run_sheet import BOOKKEEPING, OWN_SIZE, bookkeeping_heading, composition_headings
 from mixlab.io.runs.headings import LETTERED, Claim, Matcher, claims_by_name, rivals
-from mixlab.io.tables.cells import Cell, is_number, is_unit, key, unit_in
-from mixlab.io.tables.table import Layout, Table, cell_at, row_number
+from mixlab.io.runs.units import require_one_unit, warn_of_other_units
+from mixlab.io.tables.cells import Cell, key, split_unit
+from mixlab.io.tables.table import Layout, Table, row_number
 from mixlab.problem.formulation import Formulation
 from mixlab.runs.blocks import BLOCK_HEADING, WHOLE_PLOT_HEADING
 
@@ -72,7 +73,10 @@ def find_run_columns(table: Table, f: Formulation, responses: Collection[str]) -
     for name in f.process:
         _refuse_rival(table, claims[name])
     for chosen in amounts:
-        _require_one_unit(table, chosen)
+        require_one_unit(table, chosen)
+    for variable in f.domain.process:
+        if not variable.is_text:
+            warn_of_other_units(table, variable.name, claims[variable.name])
 
     words = {word: bookkeeping_heading(word, f.names) for word in BOOKKEEPING}
     is_lettered = [bool(LETTERED.match(claim.cell.text)) for claim in amounts[0]]
@@ -153,15 +157,6 @@ def _refuse_rival(table: Table, claims: Sequence[Claim]) -> None:
         )
 
 
-def _require_one_unit(table: Table, chosen: Sequence[Claim]) -> None:
-    """A unit stands in the heading, or in a row of units under it."""
-    stated = [(claim.cell, claim.unit) for claim in chosen if claim.unit]
-    if table.rows and not any(map(is_number, table.rows[0].values())):
-        below = (cell_at(table.rows[0], claim.cell.column) for claim in chosen)
-        stated += [(cell, unit_in(cell)) for cell in below if is_unit(cell.text)]
-    table.require_one_unit(stated, "Give all the amounts in one unit.")
-
-
 def _refuse_missing(
     table: Table,
     names: Sequence[str],
@@ -177,7 +172,13 @@ def _refuse_missing(
     by_key = {key(cell.text): cell for cell in others}
     close = get_close_matches(key(missing[0]), by_key, n=1)
     twins = _twins(table, claims)
-    if twins:
+    in_brackets = [cell for cell in others if split_unit(cell.text)[0] == key(missing[0])]
+    if in_brackets:
+        advice = (
+            f"If {in_brackets[0]} holds it, that is in another unit than the other amounts. Give "
+            "them all in one unit."
+        )
+    elif twins:
         first, second = twins
         advice = f"But {second} repeats the heading of {first}. Should it be {missing[0]!r}?"
     elif close:

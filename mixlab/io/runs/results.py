@@ -23,6 +23,7 @@ _IDENTIFIERS = re.compile(
 _MAYBE_IDENTIFIERS = re.compile(r"batch|blend|mix|day|week|shift|trial|test|date|wp")
 # A number that can be written again from its value. Programs add ".0" to a whole one.
 _PLAINLY_WRITTEN = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?")
+_TOO_LONG = re.compile(r"[0-9]{16,}")  # for a number to keep every digit
 _DECIMAL = re.compile(r"\d+[.,]\d*[1-9]0*")
 
 
@@ -115,6 +116,9 @@ def _are_labels(heading: Cell, cells: list[Cell]) -> bool:
     """Whether a column of digits holds labels, which would change or merge as numbers."""
     counts = Counter(cell.text for cell in cells)
     name = key(heading.text)
+    long = [text for text in counts if _TOO_LONG.fullmatch(text)]
+    if len(set(map(float, long))) < len(long):
+        return True
     if _IDENTIFIERS.fullmatch(name):
         filled = (cell for cell in cells if not is_missing(cell))
         return not all(

@@ -13,7 +13,6 @@ from mixlab.io.tables.cells import (
     is_missing,
     is_number,
     is_unit,
-    key,
     readings,
     split_leading_unit,
     split_unit,
@@ -22,7 +21,10 @@ from mixlab.io.tables.table import Table, cell_at, row_number
 
 # Three zeros after the mark may group thousands, so 1,000 is not taken for 1.
 _WHOLE = re.compile(r"'?(\d{1,15})(?:[.,](?!000$)0*)?")
-_AVERAGE = re.compile(r"mean|average|avg|median")
+_AVERAGE = re.compile(
+    r"(?:(?:grand|overall|total|column) )?(?:mean|average|avg|median)s?(?: values?| of .*)?"
+    r"|mittel(?:wert)?|durchschnitt|moyenne|m[eé]dia|promedio|gemiddelde|平均[值値]?"
+)
 _SUMMARY = re.compile(rf"{_AVERAGE.pattern}|(?:grand )?totals?|sum|min|max|sd|stdev|count")
 # A closing row whose amounts add up to the first run's, within this share, may be a run itself.
 _SAME_BATCH = 0.02
@@ -90,7 +92,7 @@ def _holds_data(row: Row, columns: RunColumns) -> bool:
 
 
 def _is_summary(row: Row, first_run: Row, columns: RunColumns) -> bool:
-    label = key(next(iter(row.values())).text)
+    label = split_unit(next(iter(row.values())).text)[0]  # without a bracket such as (n = 12)
     if not _SUMMARY.fullmatch(label):
         return False
     if _AVERAGE.fullmatch(label):
