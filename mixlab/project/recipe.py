@@ -91,7 +91,8 @@ def _request(state: State) -> tuple[Any, ...]:
     results = results_of(state)
     wanted = [name for name, each in responses_of(state.entries).items() if each.goal.aim]
     used = [*results.f.names, *wanted, *filter(None, [results.blocks])]
-    values = repr(results.data[used].to_numpy(object).tolist())
+    measured = results.data.dropna(subset=wanted, how="all")
+    values = repr(measured[used].to_numpy(object).tolist())
     return results.f, values, wishes_as_typed(state, results), state.entries.safety
 
 

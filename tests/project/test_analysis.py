@@ -160,6 +160,7 @@ def test_a_recipe_that_is_being_confirmed_is_never_searched_for_again(
     study.do(edits.add_confirmation)
     # On another computer, the search may end elsewhere.
     monkeypatch.setattr("mixlab.project.recipe.best_blend", None)
+    study.plan_round(runs="1", aim="spread").do(edits.add_round)
     study.set("formulation.components.0.name", "linseed").set("responses.0.name", "shine")
     kept = recipe_of(study.reopened().state)
     assert kept.best.tolist() == pytest.approx(first.best.tolist())
