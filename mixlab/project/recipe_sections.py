@@ -45,6 +45,7 @@ from mixlab.runs.made import coded_runs
 
 PREDICTION_HEADINGS = ["", "predicted", "true value", "one new batch"]
 ON_INTERVALS = "Each interval holds its value 95 times in 100, if the model is right."
+_EXTREMES = {"max": "as high as possible", "min": "as low as possible"}
 _NEGLIGIBLE_SHARE = 0.005
 
 
@@ -148,8 +149,8 @@ def _as_typed(goal: Goal, specs: Sequence[Goal]) -> str:
     """A limit that was set from the runs only scales the goal, and is nobody's wish."""
     if goal.aim == "within" or has_no_limits(goal):
         return plain_name(goal.summary())
-    aims = {"max": "as high as possible", "min": "as low as possible"}
-    words = [f"{goal.name} {aims.get(str(goal.aim)) or f'on a target of {goal.aim:g}'}"]
+    aim = _EXTREMES[goal.aim] if isinstance(goal.aim, str) else f"on a target of {goal.aim:g}"
+    words = [f"{goal.name} {aim}"]
     words += [
         acceptable(spec).removeprefix(f"{spec.name} ")
         for spec in specs

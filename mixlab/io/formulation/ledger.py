@@ -7,7 +7,7 @@ from itertools import groupby
 
 from mixlab.common.errors import Message, listing, warn
 from mixlab.io.tables.cells import NO_STORED_RESULT, Cell, Number, key, readings
-from mixlab.io.tables.table import Table
+from mixlab.io.tables.table import Table, other_units
 
 REMARK = "# "
 
@@ -54,11 +54,9 @@ class Ledger(Table):
 
     def doubt_other_units(self, stated: Sequence[tuple[Cell, str]]) -> None:
         """Doubt each cell whose unit differs from that of the first."""
-        for cell, unit in stated:
-            first, usual = stated[0]
-            if unit != usual:
-                problem = f"this is in {unit} and {first} is in {usual}, but nothing was converted."
-                self.doubt(cell, f"{problem} Give both in one unit.")
+        for cell, unit, first, usual in other_units(stated):
+            problem = f"this is in {unit} and {first} is in {usual}, but nothing was converted."
+            self.doubt(cell, f"{problem} Give both in one unit.")
 
     def text(self, cell: Cell) -> str:
         """Use the cell as a name or a list."""

@@ -38,10 +38,16 @@ class Table:
 
     def require_one_unit(self, stated: Sequence[tuple[Cell, str]], advice: str) -> None:
         """Refuse the first cell whose unit differs from that of the first."""
-        for cell, unit in stated:
-            first, usual = stated[0]
-            if unit != usual:
-                raise self.error(cell, f"this is in {unit}, but {first} is in {usual}. {advice}")
+        for cell, unit, first, usual in other_units(stated):
+            raise self.error(cell, f"this is in {unit}, but {first} is in {usual}. {advice}")
+
+
+def other_units(stated: Sequence[tuple[Cell, str]]) -> list[tuple[Cell, str, Cell, str]]:
+    """Each cell and unit that differs from the first, and then that first cell and unit."""
+    if not stated:
+        return []
+    first, usual = stated[0]
+    return [(cell, unit, first, usual) for cell, unit in stated if unit != usual]
 
 
 @dataclass(frozen=True)
